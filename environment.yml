@@ -14,7 +14,6 @@ dependencies:
   - matplotlib-base>=3.9
   - mistune>=3
   - mne-base>=1.10
-  - mne-bids>=0.17
   - nbconvert>=7.16
   - nbformat>=5.10
   - nbval>=0.11

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from benchmarks import RESULTS
-from iutils import viz
+from iutils.viz.style import use_style
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -50,7 +50,7 @@ def error_rates() -> str:
 
 
 def power_figure() -> None:
-    viz.use_style()
+    use_style()
     table = read("error_rates").query("data == 'synthetic'")
     notebooks = table.groupby("notebook")
     heights = [max(2.0, 0.19 * runs["key"].nunique() + 0.6) for _, runs in notebooks]

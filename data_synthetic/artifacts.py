@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-__all__ = ["Artifacts", "plan"]
-
 
 @dataclass(frozen=True)
 class Artifacts:

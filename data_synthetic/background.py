@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from . import signals
 from .artifacts import Artifacts, add_in_place, plan
 
-__all__ = ["Background", "record"]
+__all__ = ["Background"]
 
 _BLOCK = 8  # contacts generated at once, which bounds the temporary arrays
 

@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-__all__ = ["grid", "random_shafts", "shaft"]
-
 # Rough centres of each lobe's lateral surface in the right hemisphere, MNI millimetres.
 _ENTRIES = {
     "frontal": (46, 28, 28),

@@ -3,8 +3,6 @@
 import numpy as np
 from scipy import fft
 
-__all__ = ["aperiodic", "band_noise", "bursts", "event_course"]
-
 
 def aperiodic(
     rng: np.random.Generator,

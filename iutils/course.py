@@ -6,8 +6,6 @@ from pathlib import Path
 
 from .parameters import Parameter, parse_cell
 
-__all__: list[str] = []
-
 
 def notebooks() -> dict[str, Path]:
     """Every notebook by name, in the order of the course."""

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import psutil
 
-__all__ = ["require_memory"]
-
 
 def require_memory(n_bytes: float, job: str, lower: str) -> None:
     """Raise MemoryError if `job` needs more than this machine, container or allocation has.

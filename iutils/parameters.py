@@ -20,8 +20,6 @@ from typing import Any
 
 import yaml
 
-__all__: list[str] = []
-
 _NUMERIC = re.compile(r"(number|integer)(?: (>=|>) (\S+)| (\S+?)\.\.(\S+))?")
 _ALLOWED = {
     "true | false": "true or false",

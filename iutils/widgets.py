@@ -7,9 +7,11 @@ from typing import Any
 import ipywidgets
 from IPython.display import display
 from matplotlib.figure import Figure
+from PIL.Image import Image
 
+from .viz.layouts import LayoutCache
 from .viz.progress_bar import widget_view
-from .viz.style import display_bundle, png, render
+from .viz.style import display_bundle, png
 
 __all__ = ["choice", "explore", "slider"]
 
@@ -46,18 +48,20 @@ def explore(draw: Callable[..., Figure], alt: str, **controls: ipywidgets.ValueW
     beside the widget, for reports and other viewers without a kernel. `alt` describes it in words.
     """
 
-    def current() -> Figure:
-        return draw(**{name: control.value for name, control in controls.items()})
+    layouts = LayoutCache()
+
+    def current() -> Image:
+        return layouts.render(draw(**{name: control.value for name, control in controls.items()}))
 
     def redraw(_change: object) -> None:
         try:
             # Replacing the bytes of one image cannot flicker or pile up, as cleared output does.
-            image.value, message.value = png(render(current()), compression=1), ""
+            image.value, message.value = png(current(), compression=1), ""
         except Exception as fault:
             message.value = html.escape(f"Not redrawn. {type(fault).__name__}: {fault}")
             raise
 
-    first = render(current())
+    first = current()
     image = ipywidgets.Image(value=png(first), layout={"max_width": "100%"})
     message = ipywidgets.HTML()
     for control in controls.values():

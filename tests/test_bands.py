@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from iutils.spectral import analytic_signal, filter_bank
+from iutils.spectral.bands import analytic_signal, filter_bank
 
 SFREQ = 500.0
 

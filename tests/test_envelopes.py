@@ -3,6 +3,7 @@ import pytest
 from scipy import signal
 
 from iutils import graph
+from iutils.graph.envelopes import kuramoto_order
 
 SFREQ = 500.0
 STARTS = np.array([[4.5, 5.0], [9.5, 10.0], [14.5, 15.0]])
@@ -90,8 +91,8 @@ def test_mean_fc_is_the_mean_of_the_trials_matrices(data):
 def test_kuramoto_order_has_its_closed_forms():
     rng = np.random.default_rng(1)
     amplitudes = rng.uniform(1, 9, (100, 4000))
-    np.testing.assert_allclose(graph.kuramoto_order(amplitudes * np.exp(2j)), 1)
+    np.testing.assert_allclose(kuramoto_order(amplitudes * np.exp(2j)), 1)
     unrelated = amplitudes * np.exp(2j * np.pi * rng.random(amplitudes.shape))
-    assert graph.kuramoto_order(unrelated).mean() == pytest.approx(np.sqrt(np.pi / 400), rel=0.03)
+    assert kuramoto_order(unrelated).mean() == pytest.approx(np.sqrt(np.pi / 400), rel=0.03)
     with pytest.raises(ValueError, match="complex"):
-        graph.kuramoto_order(amplitudes)
+        kuramoto_order(amplitudes)

@@ -11,7 +11,7 @@ RUNS = 16
 each_topic = pytest.mark.parametrize("name", topic_names())
 
 
-@each_topic
+@pytest.mark.parametrize("name", [n for n in topic_names() if hasattr(topic(n), "simulated")])
 def test_defaults_are_mostly_silent_without_an_effect(name):
     module = topic(name)
     fired = pd.DataFrame(module.simulated(seed, 0.0) for seed in range(RUNS))
@@ -31,9 +31,6 @@ def test_the_published_table_covers_every_procedure(name):
 
 
 @each_topic
-@pytest.mark.parametrize("data", ["synthetic", "real"])
-def test_no_default_exceeds_its_level(name, data, request):
-    if (name, data) == ("local_global", "real"):
-        reason = "two paired tests of power fire too often: see docs/error-rates.md"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert published(name).query("data == @data and default and low > level").empty
+def test_no_default_exceeds_its_level(name):
+    assert published(name).query("default and low > level").empty
+    assert published(name)["runs"].min() >= 400

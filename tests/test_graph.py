@@ -4,6 +4,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from iutils import graph
+from iutils.graph.components import largest_component, phase_lock_matrix
 
 
 def correlations(rng, n_nodes, n_samples, shared=0.5):
@@ -42,7 +43,7 @@ def test_integration_matches_a_fine_sweep(n_nodes, n_samples):
     matrix = correlations(np.random.default_rng(n_nodes), n_nodes, n_samples)
     thresholds = (np.arange(1000) + 0.5) / 1000
     sizes = scipy_sizes(matrix, thresholds)
-    np.testing.assert_array_equal(graph.largest_component(matrix, thresholds), sizes)
+    np.testing.assert_array_equal(largest_component(matrix, thresholds), sizes)
     assert graph.integration(matrix) == pytest.approx(np.mean(sizes) / n_nodes, abs=5e-4)
 
 
@@ -51,7 +52,7 @@ def test_ties_and_missing_edges_give_the_same_curve_as_scipy():
     thresholds = [0, 0.25, 0.5, 0.75, 1]
     for _ in range(20):
         upper = np.triu(rng.integers(-4, 5, (12, 12)) * (rng.random((12, 12)) < 0.2), 1) / 4
-        found = graph.largest_component(upper + upper.T, thresholds)
+        found = largest_component(upper + upper.T, thresholds)
         np.testing.assert_array_equal(found, scipy_sizes(upper + upper.T, thresholds))
 
 
@@ -154,7 +155,7 @@ def test_integration_refuses_weights_beyond_its_thresholds():
 
 
 def test_phase_differences_wrap():
-    locking = graph.phase_lock_matrix([np.pi - 0.05, -np.pi + 0.05])
+    locking = phase_lock_matrix([np.pi - 0.05, -np.pi + 0.05])
     assert locking[0, 1] == pytest.approx(np.exp(-0.3))
 
 
@@ -162,5 +163,5 @@ def test_phase_differences_wrap():
 @pytest.mark.parametrize("spread", [0, 0.3, 10])
 def test_phase_integration_equals_that_of_the_matrix(n_nodes, spread):
     phases = np.random.default_rng(5).normal(0, spread, (4, 5, n_nodes))
-    expected = graph.integration(graph.phase_lock_matrix(phases))
+    expected = graph.integration(phase_lock_matrix(phases))
     np.testing.assert_allclose(graph.phase_integration(phases), expected, atol=1e-12)

@@ -25,7 +25,7 @@ def test_few_pairs_give_the_exact_p_of_scipy(statistic, n_pairs):
 
 def test_random_draws_approach_the_exact_p():
     before, after = np.random.default_rng(0).normal([[[0]], [[0.5]]], 1, (2, 14, 4))
-    test = paired_permutation_test(before, after, 5000)
+    test = paired_permutation_test(before, after, 5000, statistic="median")
     np.testing.assert_allclose(test.p, scipy_p(before, after, "median"), atol=0.025)
     assert test.null.shape == (5000, 4)
 

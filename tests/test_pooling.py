@@ -45,3 +45,23 @@ def test_rates_must_agree():
     with pytest.raises(ValueError, match="Set sfreq"):
         preprocess.pool_trials(raws, None, WINDOW)
     assert len(preprocess.pool_trials(raws, None, WINDOW, sfreq=250).epochs["A2"]) == 40
+
+
+def test_task_epochs_keep_the_eog_beside_a_bipolar_montage_unless_it_is_bad():
+    raw = recording(("A1", "A2", "A3"))
+    cut = preprocess.task_epochs(raw, ["a"], WINDOW, reference="bipolar")
+    assert cut.contacts["name"].tolist() == ["A1-A2", "A2-A3"]
+    assert (cut.epochs.shape, cut.eyes.shape) == ((10, 2, 200), (10, 1, 200))
+    raw.info["bads"] = ["EOG"]
+    assert preprocess.task_epochs(raw, ["a"], WINDOW).eyes.shape == (10, 0, 200)
+
+
+def test_task_epochs_take_channels_in_the_order_asked():
+    raw = recording(("A1", "A2", "A3"))
+    first_two = preprocess.task_epochs(raw, None, WINDOW, channels=2).epochs
+    turned = preprocess.task_epochs(raw, None, WINDOW, channels=["A2", "A1"]).epochs
+    np.testing.assert_array_equal(turned, first_two[:, ::-1])
+    assert raw.ch_names == ["A1", "A2", "A3", "EOG"]
+    for channels in (["A1", "A1"], ["A1", "EOG"]):
+        with pytest.raises(ValueError, match="Choose different channels"):
+            preprocess.task_epochs(raw, None, WINDOW, channels=channels)

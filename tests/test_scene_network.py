@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.error_rates import group_networks as error_rates
 from data_synthetic import Study, scene_network
 from data_synthetic.bids import write_bids
 from data_synthetic.scene_network import COVERAGE, Link
@@ -71,18 +70,16 @@ def test_bad_knobs_are_named():
         scene_network.simulate(sfreq=100)
 
 
-def test_the_default_test_is_quiet_without_an_effect():
-    runs = [error_rates.simulated(seed, 0, default_only=True) for seed in range(8)]
-    assert sum(run["plv_default"] + run["dtf_default"] for run in runs) <= 2
-
-
 def test_notebook_on_patients_with_different_channels_and_rates(tmp_path, run_notebook):
     recordings = {}
     for seed, (subject, sfreq) in enumerate([("01", 512), ("04", 1000), ("11", 250)]):
         coverage = {subject: COVERAGE[subject]}
         recordings |= scene_network.simulate(seed=seed, coverage=coverage, sfreq=sfreq).recordings
     root = write_bids(Study("Mixed", recordings, None), tmp_path / "b")
+    system = next(root.rglob("*coordsystem.json"))
+    system.write_text(system.read_text().replace("MNI152Lin", "ACPC"))
     results = run_notebook("06", recording=root)
+    assert any("one template space" in note for note in results["notes"])
     assert results["by_id"]["directed_mpa_ppa"]["detected"]
     assert not results["by_id"]["directed_ppa_mpa"]["detected"]
     assert "directed_opa_pcun" not in results["by_id"]

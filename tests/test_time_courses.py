@@ -11,33 +11,41 @@ def smooth(rng, *shape):
     return values / values.std()
 
 
-def test_rank_z_equals_scipy():
+def test_z_equals_scipy():
     rng = np.random.default_rng(0)
     a, b = rng.normal(0.4, 1, (22, 3, 2)), rng.normal(size=(49, 3, 2))
-    np.testing.assert_allclose(stats.rank_test(a, b)[0], scipy_stats.ranksums(a, b).statistic)
-    paired = scipy_stats.wilcoxon(a, alternative="greater", method="approx").zstatistic
-    np.testing.assert_allclose(stats.rank_test(a)[0], paired)
+    np.testing.assert_allclose(stats.trial_test(a, b)[0], scipy_stats.ranksums(a, b).statistic)
+    z = stats.trial_test(1e-9 * a)[0]
+    np.testing.assert_allclose(z * np.sqrt(21 / (22 - z**2)), scipy_stats.ttest_1samp(a, 0)[0])
 
 
-def test_one_rank_test_gives_the_exact_p():
+def test_one_trial_test_gives_the_exact_p():
     rng = np.random.default_rng(1)
     a, b = rng.normal(0.5, 1, 9), rng.normal(size=12)
     exact = scipy_stats.mannwhitneyu(a, b, method="exact").pvalue
-    assert stats.rank_test(a, b, n_draws=20_000)[1] == pytest.approx(exact, abs=0.01)
-    exact = scipy_stats.wilcoxon(a, method="exact").pvalue
-    assert stats.rank_test(a, n_draws=20_000)[1] == pytest.approx(exact, abs=0.01)
+    assert stats.trial_test(a, b, n_draws=20_000)[1] == pytest.approx(exact, abs=0.01)
+    exact = scipy_stats.permutation_test([a], np.mean, permutation_type="samples").pvalue
+    assert stats.trial_test(a, n_draws=20_000)[1] == pytest.approx(exact, abs=0.01)
+
+
+def test_skewed_changes_with_a_mean_of_zero_are_no_effect():
+    changes = np.random.default_rng(0).gamma(4, size=(200, 400)) - 4
+    assert np.mean(scipy_stats.wilcoxon(changes, axis=1).pvalue <= 0.05) > 0.15
+    paired = stats.paired_permutation_test(0 * changes.T, changes.T, 199).p
+    for p in (paired, [stats.trial_test(one, n_draws=199)[1] for one in changes]):
+        assert np.mean(np.less_equal(p, 0.05)) < 0.1
 
 
 def test_runs_are_found_with_their_sign_and_short_ones_are_not():
     a = np.zeros((20, 100))
     a[:, :10], a[:, 10:30], a[:, 50:54], a[:, 95:] = 1, -1, 1, 1
-    runs = stats.rank_runs(a, np.zeros((20, 100)), np.arange(100) / 100, n_draws=99)
+    runs = stats.trial_runs(a, np.zeros((20, 100)), np.arange(100) / 100, n_draws=99)
     expected = [[0, 0.09, 1], [0.1, 0.29, -1], [0.95, 0.99, 1]]
     np.testing.assert_allclose(runs[["start", "stop", "sign"]], expected)
     assert runs["p"][1] <= 0.02
-    second = stats.rank_runs(np.stack([0 * a, a], axis=1), None, np.arange(100) / 100, n_draws=99)
+    second = stats.trial_runs(np.stack([0 * a, a], axis=1), None, np.arange(100) / 100, n_draws=99)
     assert second["channel"].tolist() == [1, 1, 1]
-    assert stats.rank_runs(0 * a, None, np.arange(100) / 100).empty
+    assert stats.trial_runs(0 * a, None, np.arange(100) / 100).empty
 
 
 def test_circular_shifts_equal_a_loop_over_spearmanr():
@@ -82,14 +90,14 @@ def test_corrected_tests_hold_their_level_where_the_published_ones_do_not():
     bump, drift = np.exp(-(((times - 0.5) / 0.1) ** 2)), np.linspace(-2, 2, 24)
     for _ in range(200):
         a, b = smooth(rng, 24, 100), smooth(rng, 24, 100)
-        runs = stats.rank_runs(a, b, times, n_draws=99, seed=rng)
+        runs = stats.trial_runs(a, b, times, n_draws=99, seed=rng)
         curves = smooth(rng, 24, 5, 100) + bump  # a local response, and no global one
         shifts = stats.circular_shift_test(curves.mean(axis=0), a.mean(axis=0), 25)[1]
         drifting = stats.trial_correlation_test(a + drift[:, None], b[:, 0] + drift, n_draws=99)
         fired.append(
             [
                 (runs["p"] <= 0.05).any(),
-                stats.rank_test(a, n_draws=99, seed=rng)[1].min() <= 0.05,
+                stats.trial_test(a, n_draws=99, seed=rng)[1].min() <= 0.05,
                 stats.time_course_test(curves, a)[1][0] <= 0.05,
                 drifting[1].min() <= 0.05,
                 len(runs) > 0,
@@ -104,9 +112,9 @@ def test_corrected_tests_hold_their_level_where_the_published_ones_do_not():
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: stats.rank_test(np.ones((1, 3))),
-        lambda: stats.rank_test(np.full((5, 3), np.nan)),
-        lambda: stats.rank_test(np.ones((5, 3)), np.ones((5, 4))),
+        lambda: stats.trial_test(np.ones((1, 3))),
+        lambda: stats.trial_test(np.full((5, 3), np.nan)),
+        lambda: stats.trial_test(np.ones((5, 3)), np.ones((5, 4))),
         lambda: stats.circular_shift_test(np.ones((2, 10)), np.ones(10), 6),
         lambda: stats.time_course_test(np.ones((3, 2, 10)), np.ones((3, 10))),
         lambda: stats.trial_correlation_test(np.ones((5, 2)), np.ones(5)),

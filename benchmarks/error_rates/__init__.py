@@ -3,7 +3,8 @@
 Each module here covers one topic and has:
 
 - ``PROCEDURES``, a dict of `Procedure` by key;
-- ``simulated(seed, effect)``, which says by key whether each fired on one generated data set;
+- ``simulated(seed, effect)``, which says by key whether each fired on one generated data set,
+  unless the topic is about real data alone;
 - ``on_real_background(seed, raw)``, the same for a real recording whose events are fake. They are
   labelled ``a`` and ``b`` at random. Keys that cannot apply are left out.
 """

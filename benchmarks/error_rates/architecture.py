@@ -5,7 +5,6 @@ networks. With one they hold scenario IV, driven by a broadband process. The key
 ``unshared`` use a harder null: scenario I at full strength, with networks that nothing shares.
 """
 
-from functools import lru_cache
 from typing import Any
 
 import mne
@@ -30,18 +29,15 @@ PROCEDURES = {
         ("spline", "Cross-state PLV less a distance spline, as published", False, "FDR"),
         ("distance", "PLV with the distance-keeping null alone, 1 subject", False, "FWER"),
         ("verdict", "Any architecture: distance null and lagged coupling, 1 subject", True, "FWER"),
+        ("amplitude", "The same for amplitude coupling, 1 subject", True, "FWER"),
         ("verdict_group", "Any architecture, 5 subjects", True, "FWER"),
         ("verdict_shafts", "Any architecture, 20 s of 84 depth contacts", True, "FWER"),
         ("unshared", "Sharing claimed in scenario I, 1 subject", True, "FWER"),
-        (
-            "unshared_group",
-            "Sharing claimed in scenario I, 5 subjects (every fifth run)",
-            True,
-            "FWER",
-        ),
+        ("unshared_group", "Sharing claimed in scenario I, 5 subjects", True, "FWER"),
         ("moments", "Moments of temporal correlations, as published", False, "FDR"),
         ("broadband", "Broadband by the interval, 1 subject", True, "per test"),
         ("broadband_group", "Broadband by the interval, 5 subjects", True, "per test"),
+        ("independent", "Independence claimed of a broadband process, 1 subject", True, "per test"),
     ]
 }
 _DRAWS, _ALPHA, _COHORT = 119, 0.05, 5
@@ -62,25 +58,27 @@ def simulated(seed: int, effect: float) -> dict[str, bool]:
     study = ecog_states.simulate(
         "class", effect, seed, broadband=True, n_subjects=_COHORT, **_SMALL
     )
-    first = _measure(study, "01", (*_NEEDED, "imc"))
+    first = _measure(study, "01", (*_NEEDED, "imc", "amplitude"))
     cohort = [first, *(_measure(study, f"{k + 1:02}") for k in range(1, _COHORT))]
     tables = [_across_states(s, s.static["plv"], seed, 20) for s in cohort]
     excess = [(t["r"] - t["null_mean"]).groupby(t["band_1"]).mean() for t in tables]
     fired = _spatial(first, seed) | {
         "fourier_group": _any(ttest_1samp(excess, 0, alternative="greater").pvalue),
         "verdict_group": _verdict(cohort, _NEEDED, seed) != "none",
-        "broadband_group": _broadband(cohort, seed),
+        "broadband_group": _timing(cohort, seed) == "broadband",
     }
     if effect == 0:
         fired["verdict_shafts"] = _verdict([_shafts(seed)], _NEEDED, seed) != "none"
-        first = _unshared(seed)  # independent bands are only a hard null if coupling fluctuates
+        joined = ecog_states.simulate(seed=seed, broadband=True, n_subjects=1, **_SMALL)
+        fired["independent"] = _timing([_measure(joined, "01")], seed) == "band-limited"
+        study = ecog_states.simulate(seed=seed, scenario="I", n_subjects=_COHORT, **_SMALL)
+        cohort = [_measure(study, f"{k + 1:02}") for k in range(_COHORT)]
+        first = cohort[0]  # independent bands are only a hard null if coupling fluctuates
         fired["unshared"] = _verdict([first], _NEEDED, seed) not in ("none", "I")
-        if seed % _COHORT == _COHORT - 1:
-            cohort = [_unshared(seed - k) for k in range(_COHORT)]
-            fired["unshared_group"] = _verdict(cohort, _NEEDED, seed) not in ("none", "I")
+        fired["unshared_group"] = _verdict(cohort, _NEEDED, seed) not in ("none", "I")
     draws = stats.temporal_correlation(first.strongest("plv"), 500, joint=False, seed=seed)
     fired["moments"] = _any(stats.temporal_moments(*draws)["p"])
-    return fired | {"broadband": _broadband([first], seed)}
+    return fired | {"broadband": _timing([first], seed) == "broadband"}
 
 
 def on_real_background(seed: int, raw: mne.io.BaseRaw) -> dict[str, bool]:
@@ -104,7 +102,7 @@ def on_real_background(seed: int, raw: mne.io.BaseRaw) -> dict[str, bool]:
     raws = shared_channels(
         {"task": mixed.set_annotations(mne.Annotations(onsets[onsets < 57], 0, "a"))}
     )
-    return _spatial(state_coupling(raws, find_states(raws), (*_NEEDED, "imc")), seed)
+    return _spatial(state_coupling(raws, find_states(raws), (*_NEEDED, "imc", "amplitude")), seed)
 
 
 def _shafts(seed: int) -> StateCoupling:
@@ -113,11 +111,6 @@ def _shafts(seed: int) -> StateCoupling:
     contacts = implantation.random_shafts(rng, 6, 14)
     raws = shared_channels({"rest": record(np.zeros((84, 5000)), contacts, 250.0, None, rng)})
     return state_coupling(raws, find_states(raws), _NEEDED)
-
-
-@lru_cache(maxsize=_COHORT)
-def _unshared(seed: int) -> StateCoupling:
-    return _measure(ecog_states.simulate(seed=seed, scenario="I", n_subjects=1, **_SMALL), "01")
 
 
 def _measure(study: Any, subject: str, measures: tuple[str, ...] = _NEEDED) -> StateCoupling:
@@ -142,6 +135,7 @@ def _spatial(subject: StateCoupling, seed: int) -> dict[str, bool]:
         "fourier_bands": _any(bands["p"]),
         "distance": _verdict([subject], ("plv",), seed) != "none",
         "verdict": _verdict([subject], _NEEDED, seed) != "none",
+        "amplitude": _verdict([subject], ("amplitude", "lagged"), seed) != "none",
     }
 
 
@@ -168,9 +162,9 @@ def _verdict(cohort: list[StateCoupling], measures: tuple[str, ...], seed: int) 
     return stats.architecture_verdict(tests, _ALPHA)[0]
 
 
-def _broadband(cohort: list[StateCoupling], seed: int) -> bool:
+def _timing(cohort: list[StateCoupling], seed: int) -> str:
     courses = [subject.strongest("plv") for subject in cohort]
-    return stats.broadband_test(courses, alpha=_ALPHA, n_draws=_DRAWS, seed=seed)[0] == "broadband"
+    return stats.broadband_test(courses, alpha=_ALPHA, n_draws=_DRAWS, seed=seed)[0]
 
 
 def _any(p: Any) -> bool:

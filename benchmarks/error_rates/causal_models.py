@@ -2,7 +2,10 @@
 
 Bayesian selection promises no error rate, so 0.05 is only a yardstick for it. "SPM's settings" are
 its noise model, its priors and equally weighted frequencies, applied to our spectra. To keep a
-run short, frequencies are 3 Hz apart, and SPM's noise is tried on two models, in synthetic data.
+run short, frequencies are 3 Hz apart, and SPM's noise is tried on two models.
+
+Intrinsic networks need a null of their own, since the generated regions are always coupled. Each
+patient's IOG is paired with the IOG, or the later-responding amygdala, of another patient.
 """
 
 import warnings
@@ -28,6 +31,8 @@ PROCEDURES = {
     "any_pixel": Procedure("05", "Coupling images, any pixel at p < 0.05", False, "FWER"),
     "sign_flips": Procedure("05", "Coupling images, largest t under sign flips", True, "FWER"),
     "named": Procedure("05", "Named band couplings, Hochberg", True, "FWER"),
+    "coupled": Procedure("05", "One condition: coupling beats parallel drive", True, "per test"),
+    "delayed": Procedure("05", "The same, if one region responds later", False, "per test"),
 }
 
 FREQS = np.arange(4.0, 101, 3)
@@ -49,11 +54,10 @@ _cleaned: dict[tuple, mne.io.BaseRaw] = {}
 Spectra = tuple[list[np.ndarray], np.ndarray]
 
 
-def spectra(data: np.ndarray, sfreq: float, onsets: np.ndarray, first: np.ndarray) -> Spectra:
-    """Amplitudes of the trials that are `first` and of the rest. Rows after two are the EOG."""
-    epochs, times = preprocess.epoch(data, onsets, SPAN, sfreq)
-    good = ~preprocess.outlier_trials(epochs[:, :2])
-    brain = preprocess.regress_out(epochs[good, :2], epochs[good, 2:])
+def spectra(epochs: np.ndarray, eyes: np.ndarray, times: np.ndarray, first: np.ndarray) -> Spectra:
+    """Amplitudes of the trials that are `first` and of the rest."""
+    good = ~preprocess.outlier_trials(epochs)
+    brain = preprocess.regress_out(epochs[good], eyes[good])
     amplitudes, bins = dcm.relative_amplitudes(brain, times, FREQS, BASELINE, WINDOW)
     return [amplitudes[first[good]], amplitudes[~first[good]]], bins
 
@@ -69,6 +73,20 @@ def full_leads(evidence: np.ndarray) -> bool:
     return dcm.compare_models(evidence[:, [0, -1]]).exceedance[1] > 0.5
 
 
+def coupled(patients: list[Spectra]) -> bool:
+    evidence = fit(patients, 1 / FREQS, dcm.intrinsic_networks(), rate=2)[2]
+    return dcm.compare_models(evidence, families=[0, 1, 1, 1]).exceedance[1] > 0.95
+
+
+def strangers(patients: list[Spectra], region: int) -> list[Spectra]:
+    """The mosaic trials of each patient's first region beside `region` of the next patient."""
+    joined = []
+    for (own, bins), (other, _) in zip(patients, patients[1:] + patients[:1], strict=True):
+        n = min(len(own[1]), len(other[1]))
+        joined.append(([np.stack([own[1][:n, 0], other[1][:n, region]], axis=1)], bins))
+    return joined
+
+
 def verdicts(patients: list[Spectra]) -> dict[str, bool]:
     responses, fits, evidence = fit(patients, 1 / FREQS, MODELS, rate=2)
     exceedance = dcm.compare_models(evidence).exceedance
@@ -77,11 +95,13 @@ def verdicts(patients: list[Spectra]) -> dict[str, bool]:
         pairs = zip(responses, fits, strict=True)
         return np.array([each.coupling_images(row[model].mean.B) for each, row in pairs])
 
-    full = images("full")
+    full, two = images("full"), {name: MODELS[name] for name in ("null", "full")}
     maps = dcm.coupling_maps(images(list(MODELS)[exceedance.argmax() or -1]), FREQS)
     rates = [s * dcm.band_coupling(full[:, i, j], FREQS, to, of) for i, j, to, of, s in NAMED]
     p_named = ttest_1samp(rates, 0, axis=1, alternative="greater").pvalue
     return {
+        "spm": full_leads(fit(patients, None, two, noise="ar1", rate=1)[2]),
+        "ar1": full_leads(fit(patients, 1 / FREQS, two, noise="ar1", rate=2)[2]),
         "measured": full_leads(evidence),
         "family": dcm.compare_models(evidence, families=FAMILIES).exceedance[1] > 0.95,
         "full": exceedance[-1] > 0.9,
@@ -100,16 +120,13 @@ def simulated(seed: int, effect: float) -> dict[str, bool]:
     )
     patients = []
     for load in study.recordings.values():
-        raw = preprocess.clean(load(), keep=["EOG"])
-        table = preprocess.select_events(raw, labels, SPAN)
-        first = (table["condition"] == labels[0]).to_numpy()
-        data = raw.get_data(["IOG1", "AMY1", "EOG"])
-        patients.append(spectra(data, raw.info["sfreq"], table["onset"].to_numpy(), first))
-    two = {name: MODELS[name] for name in ("null", "full")}
-    return verdicts(patients) | {
-        "spm": full_leads(fit(patients, None, two, noise="ar1", rate=1)[2]),
-        "ar1": full_leads(fit(patients, 1 / FREQS, two, noise="ar1", rate=2)[2]),
-    }
+        cut = preprocess.task_epochs(load(), labels, SPAN, channels=["IOG1", "AMY1"])
+        first = (cut.events["condition"] == labels[0]).to_numpy()
+        patients.append(spectra(cut.epochs, cut.eyes, cut.times, first))
+    if effect:
+        return verdicts(patients)
+    alike, later = (coupled(strangers(patients, region)) for region in (0, 1))
+    return verdicts(patients) | {"coupled": alike, "delayed": later}
 
 
 def on_real_background(seed: int, raw: mne.io.BaseRaw) -> dict[str, bool]:
@@ -119,9 +136,11 @@ def on_real_background(seed: int, raw: mne.io.BaseRaw) -> dict[str, bool]:
         _cleaned[key] = preprocess.clean(raw, sfreq=300)
     data, sfreq = _cleaned[key].get_data(), _cleaned[key].info["sfreq"]
     table = preprocess.select_events(raw, ["a", "b"], SPAN)
+    epochs, times = preprocess.epoch(data, table["onset"], SPAN, sfreq)
     rng, patients = np.random.default_rng(seed), []
     for _ in range(6):
         pair = rng.choice(len(data), 2, replace=False)
         first = rng.permutation(table["condition"] == "a")
-        patients.append(spectra(data[pair], sfreq, table["onset"].to_numpy(), first))
-    return verdicts(patients)
+        patients.append(spectra(epochs[:, pair], epochs[:, :0], times, first))
+    pooled = [([np.concatenate(conditions)], bins) for conditions, bins in patients]
+    return verdicts(patients) | {"coupled": coupled(pooled)}

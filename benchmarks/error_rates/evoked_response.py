@@ -31,4 +31,4 @@ def simulated(seed, effect):
 
 
 def on_real_background(seed, raw):
-    return fires(raw.crop(tmax=130), seed)
+    return fires(raw.crop(tmax=165), seed)

@@ -24,8 +24,12 @@ MEASURES = {
 
 PROCEDURES = {
     **{
-        f"{key}_by_carrier": Procedure("03", f"{name} by carrier, as published", True, "FDR")
+        f"{key}_by_carrier": Procedure("03", f"{name} by carrier", True, "FDR")
         for key, name in MEASURES.items()
+    },
+    **{
+        f"{key}_median": Procedure("03", f"{name} by carrier, median, as published", False, "FDR")
+        for key, name in (MEASURES | {"amplitude": "Amplitude"}).items()
     },
     **{
         f"{key}_in_band": Procedure("03", f"{name}, mean over 50-90 Hz", True, "per test")
@@ -34,7 +38,7 @@ PROCEDURES = {
     "phase_lock": Procedure("03", "Integration of the phase-lock matrix", True, "per test"),
     "regions": Procedure("03", "Integration within regions", True, "FDR"),
     "across_patients": Procedure("03", "Integration across six patients", True, "per test"),
-    "amplitude": Procedure("03", "Amplitude by carrier, median change, as published", False, "FDR"),
+    "amplitude": Procedure("03", "Amplitude by carrier (control: never planted)", True, "FDR"),
     "channels": Procedure("03", "Amplitude by channel (control: never planted)", True, "FDR"),
     "pre_pre": Procedure("03", "Before against before (control: never planted)", True, "FDR"),
 }
@@ -56,8 +60,8 @@ def simulated(seed: int, effect: float) -> dict[str, bool]:
     changes = [change]
     for subject in ("02", "03", "04", "05", "06"):
         bank = _epochs(patient(short, subject), BAND)
-        changes.append(np.median(np.diff(_band_integration(bank))))
-    across = stats.paired_permutation_test(np.zeros(6), changes, N_DRAWS, seed, statistic="mean")
+        changes.append(np.diff(_band_integration(bank)).mean())
+    across = stats.paired_permutation_test(np.zeros(6), changes, N_DRAWS, seed)
     return fired | {"across_patients": bool(across.p <= ALPHA)}
 
 
@@ -80,7 +84,7 @@ def _band_integration(bank, rows=slice(None)) -> np.ndarray:
 
 
 def _verdicts(raw: BaseRaw, carriers: np.ndarray, seed: int) -> tuple[dict[str, bool], float]:
-    """Which tests fire on one recording, and its median change of integration in the band."""
+    """Which tests fire on one recording, and its mean change of integration in the band."""
     bank = dict(zip(carriers, _epochs(raw, carriers), strict=True))
     found = [graph.network_measures(epochs, seed) for epochs in bank.values()]
     values = {name: np.stack([each[name] for each in found], axis=-1) for name in found[0]}
@@ -100,9 +104,10 @@ def _verdicts(raw: BaseRaw, carriers: np.ndarray, seed: int) -> tuple[dict[str, 
         band = [bank[carrier] for carrier in BAND]
         families["regions"] = np.stack([_band_integration(band, rows) for rows in lobes], axis=-1)
 
-    def fires(pairs: np.ndarray) -> bool:
-        p = stats.paired_permutation_test(pairs[:, 0], pairs[:, 1], N_DRAWS, seed).p
+    def fires(pairs: np.ndarray, **options) -> bool:
+        p = stats.paired_permutation_test(pairs[:, 0], pairs[:, 1], N_DRAWS, seed, **options).p
         return bool((stats.adjust_p(np.atleast_1d(p), "fdr") <= ALPHA).any())
 
     fired = {key: fires(pairs) for key, pairs in families.items()}
-    return fired, float(np.median(np.diff(in_band["integration"])))
+    fired |= {f"{name}_median": fires(values[name], statistic="median") for name in values}
+    return fired, float(np.diff(in_band["integration"]).mean())

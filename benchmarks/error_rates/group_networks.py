@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from benchmarks.error_rates import Procedure
-from data_synthetic import scene_network
+from data_synthetic import face_task, scene_network
 from iutils import connectivity, io, preprocess, stats
 
 _READINGS = {
@@ -34,11 +34,18 @@ PROCEDURES = {
     )
     for name in ("plv", "dtf")
     for key, reading in _READINGS.items()
-} | {"responsive": Procedure("06", "Responsive channels", True, "FDR", 0.01)}
+} | {
+    "pdc_default": Procedure("06", "Group PDC: shifted epochs, pooled", True, "FWER"),
+    "pdc_max": Procedure(
+        "06", "Group PDC: shifted epochs, pooled, maximum statistic", True, "FWER"
+    ),
+    "responsive": Procedure("06", "Responsive channels", True, "FDR", 0.01),
+}
 
 SPAN, N_SURROGATES = (-0.7, 1.3), 19
 BANDS = [(2**k, 2 ** (k + 1)) for k in range(7)]
 CLOCK = {"plv": np.arange(-8, 32) * 0.025, "dtf": np.arange(-4, 15) * 0.05}
+CLOCK["pdc"] = CLOCK["dtf"]
 COVERAGE = {
     "01": {"MPA": 2, "PPA": 1},
     "02": {"MPA": 2, "PPA": 1},
@@ -74,20 +81,24 @@ def _maps(patient: Patient, reading: str, rng: np.random.Generator) -> dict[str,
         others = stats.baseline_surrogates(
             epochs, rest, N_SURROGATES, rng, tiled=reading == "tiled"
         )
-    plv, dtf, flow = [], [], (BANDS[2::2] if published else BANDS, CLOCK["dtf"])
+    flows = {"dtf": connectivity.dtf} | ({"pdc": connectivity.pdc} if reading == "default" else {})
+    maps: dict[str, list[np.ndarray]] = {name: [] for name in ("plv", *flows)}
+    where = BANDS[2::2] if published else BANDS, CLOCK["dtf"]
     for x in map(induced, chain([epochs], others)):
-        plv.append(connectivity.band_plv(x, times, BANDS, CLOCK["plv"]))
-        dtf.append(connectivity.band_flow(x, times, *flow, connectivity.dtf, bandpass=published))
-    return {"plv": np.array(plv), "dtf": np.array(dtf)}
+        maps["plv"].append(connectivity.band_plv(x, times, BANDS, CLOCK["plv"]))
+        for name, flow in flows.items():
+            maps[name].append(connectivity.band_flow(x, times, *where, flow, bandpass=published))
+    return {name: np.array(each) for name, each in maps.items()}
 
 
-def _verdicts(patients: list[Patient], readings: list[str], seed: int) -> dict[str, bool]:
+def _verdicts(patients: list[Patient], seed: int) -> dict[str, bool]:
     rng, fired = np.random.default_rng([seed, 2]), {}
-    for reading in readings:
+    for reading in ("default", "fourier", "concatenated", "tiled", "published"):
         maps = [_maps(patient, reading, rng) for patient in patients]
         for key in _SAME_SURROGATES.get(reading, [reading]):
             pooled = "pooled" in _READINGS[key].split(", ")
-            for name, when in CLOCK.items():
+            for name in maps[0]:
+                when = CLOCK[name]
                 marks = [stats.binary_maps(x[name], pooled=pooled) for x in maps]
                 changes = [
                     x[..., when >= 0].mean(axis=(-2, -1)) - x[..., when < 0].mean(axis=(-2, -1))
@@ -97,7 +108,7 @@ def _verdicts(patients: list[Patient], readings: list[str], seed: int) -> dict[s
                     changes,
                     LABELS,
                     REGIONS,
-                    directed=name == "dtf",
+                    directed=name != "plv",
                     pooled=pooled,
                     correction="max" if key.endswith("max") else "hochberg",
                     seed=rng,
@@ -106,19 +117,25 @@ def _verdicts(patients: list[Patient], readings: list[str], seed: int) -> dict[s
     return fired
 
 
-def simulated(seed: int, effect: float, default_only: bool = False) -> dict[str, bool]:
-    """Power is measured for the default alone."""
+def _responsive(epochs: np.ndarray, times: np.ndarray, sfreq: float) -> dict[str, bool]:
+    before, after = (epochs[..., (times >= a) & (times < b)] for a, b in [(-0.2, 0), (0, 0.8)])
+    return {"responsive": bool(stats.responsive_channels(before, after, sfreq).any())}
+
+
+def _cut(raw: mne.io.BaseRaw) -> preprocess.TaskEpochs:
+    return preprocess.task_epochs(raw, None, SPAN, reference="bipolar", highpass=0.5)
+
+
+def simulated(seed: int, effect: float) -> dict[str, bool]:
     study = scene_network.simulate(
         effect=effect, seed=seed, graph=GRAPH, coverage=COVERAGE, n_trials=10, bystanders=False
     )
-    patients = []
-    for load in study.recordings.values():
-        raw = preprocess.bipolar(preprocess.clean(load(), highpass=0.5))
-        trials = preprocess.select_events(raw, None, SPAN)
-        epochs = preprocess.epoch(raw, trials["onset"], SPAN)
-        patients.append(_ready(*epochs, trials["label"].to_numpy()))
-    others = [] if effect or default_only else ["fourier", "concatenated", "tiled", "published"]
-    return _verdicts(patients, ["default"], seed) | _verdicts(patients, others, seed)
+    cuts = (_cut(load()) for load in study.recordings.values())
+    patients = [_ready(cut.epochs, cut.times, cut.events["label"].to_numpy()) for cut in cuts]
+    # This generator's gamma responses stay at effect=0, and those of the face task do not.
+    faces = face_task.simulate("class", effect, seed, n_trials=24, n_shafts=2, sfreq=400)
+    cut = _cut(faces.recordings["01", "faces"]())
+    return _verdicts(patients, seed) | _responsive(cut.epochs, cut.times, cut.sfreq)
 
 
 _cleaned: dict[str, np.ndarray] = {}
@@ -135,7 +152,4 @@ def on_real_background(seed: int, raw: mne.io.BaseRaw) -> dict[str, bool]:
     for third, regions in zip(np.array_split(np.arange(len(trials)), 3), LABELS, strict=True):
         picks = rng.choice(epochs.shape[1], len(regions), replace=False)
         patients.append(_ready(epochs[third][:, picks], times, trials["label"].to_numpy()[third]))
-    before, after = (epochs[..., (times >= a) & (times < b)] for a, b in [(-0.2, 0), (0, 0.8)])
-    responsive = bool(stats.responsive_channels(before, after, 512).any())
-    others = _verdicts(patients, ["fourier", "concatenated"], seed)
-    return _verdicts(patients, ["default"], seed) | others | {"responsive": responsive}
+    return _verdicts(patients, seed) | _responsive(epochs, times, 512)

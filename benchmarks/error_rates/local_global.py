@@ -8,12 +8,13 @@ each trial with the next one, which keeps the drift.
 """
 
 import numpy as np
-from scipy.stats import ranksums
+from scipy.stats import ranksums, ttest_1samp
 
 from benchmarks.error_rates import Procedure
 from data_synthetic import face_task
 from iutils import connectivity, io, preprocess, spectral, stats
 from iutils.preprocess.blocks import EpochBlocks
+from iutils.spectral import time_mean
 
 PROCEDURES = {
     "erp_runs": Procedure("01", "ERPs of two conditions: rank-sum held for 50 ms", False, "FWER"),
@@ -57,16 +58,12 @@ def epochs(raw, labels, window):
     return EpochBlocks(raw, events["onset"], window), (events["condition"] == labels[0]).to_numpy()
 
 
-def mean_in(window, values, times):
-    return values[..., (times >= window[0]) & (times <= window[1])].mean(axis=-1)
-
-
 def change(values, times):
-    return mean_in(TEST, values, times) - mean_in(BASELINE, values, times)
+    return time_mean(values, times, TEST) - time_mean(values, times, BASELINE)
 
 
 def fires(*samples, seed):
-    return stats.rank_test(*samples, seed=seed, **DRAWS)[1].min() <= 0.05
+    return stats.trial_test(*samples, seed=seed, **DRAWS)[1].min() <= 0.05
 
 
 def correlations(trials, pairs):
@@ -94,9 +91,9 @@ def window_tests(trials, row, seed):
     boxes = [((f, 2 * f), (t, t + 0.3)) for f in (4, 8, 16, 32, 64) for t in (0, 0.3, 0.6, 0.9)]
     searched = np.transpose([changes(level[:, -1], *box) for box in boxes])
     return {
-        "window_divided": published(one / mean_in(BASELINE, one, grid)[..., None]),
+        "window_divided": published(one / time_mean(one, grid, BASELINE)[..., None]),
         "window_plain": published(one),
-        "window_by_eye": np.abs(stats.rank_test(searched, n_draws=1)[0]).max() > 1.96,
+        "window_by_eye": ttest_1samp(searched, 0).pvalue.min() < 0.05,
         "window_paired": fires(changes(level, GAMMA, TEST), seed=seed),
     }
 
@@ -111,7 +108,7 @@ def global_tests(raw, trials, seed, lag=0):
     rest = mplv[(grid >= BASELINE[0]) & (grid <= BASELINE[1])]
     slow = np.log10(trials.transform(spectral.multitaper, SLOW)).mean(axis=(1, 2))
     power = trials.transform(spectral.multitaper, FAST)
-    local = np.median(power / mean_in(BASELINE, power, grid)[..., None], axis=0).mean(axis=1)
+    local = np.median(power / time_mean(power, grid, BASELINE)[..., None], axis=0).mean(axis=1)
     single = 10 * np.log10(power).mean(axis=2)
 
     def couple(curve, by_trial):
@@ -124,12 +121,12 @@ def global_tests(raw, trials, seed, lag=0):
         return (shifts & (abs(rho) > 0.3)).any(), (trials & (abs(rho) > 0.3) & (t * rho > 0)).any()
 
     shifts, with_mfc = couple(connectivity.mean_fc(r, pairs), fc)
-    gamma, strength = mean_in(TEST, single, grid), np.roll(mean_in(TEST, fc, grid), -lag)
+    gamma, strength = time_mean(single, grid, TEST), np.roll(time_mean(fc, grid, TEST), -lag)
     _, p = stats.trial_correlation_test(gamma, strength, seed=seed, **DRAWS)
     return {
-        "mfc_pairs": ranksums(*(mean_in(w, abs(r[pairs]), grid) for w in (TEST, BASELINE)))[1]
+        "mfc_pairs": ranksums(*(time_mean(abs(r[pairs]), grid, w) for w in (TEST, BASELINE)))[1]
         < 0.05,
-        "mfc_ranksum": ranksums(*(mean_in(w, fc, grid) for w in (TEST, BASELINE)))[1] < 0.05,
+        "mfc_ranksum": ranksums(*(time_mean(fc, grid, w) for w in (TEST, BASELINE)))[1] < 0.05,
         "mfc_trials": fires(change(fc, grid), seed=seed),
         "mplv_z": mplv[(grid >= TEST[0]) & (grid <= TEST[1])].min() < rest.mean() - 3 * rest.std(),
         "mplv_trials": fires(change(locking, grid), seed=seed),
@@ -146,10 +143,10 @@ def response_tests(raw, labels, row, seed):
     trials, first = epochs(raw, labels, (-1.7, 0.5))
     grid, times = trials.grid, trials.times[::2]
     voltage = trials.filtered(None, 30).map(lambda block: trials.crop(block)[..., ::2])
-    voltage -= mean_in((-1.7, -1.4), voltage, times)[..., None]
+    voltage -= time_mean(voltage, times, (-1.7, -1.4))[..., None]
     voltage, times = voltage[..., times >= -0.5], times[times >= -0.5]
-    runs = stats.rank_runs(voltage[first], voltage[~first], times, seed=seed, **DRAWS)
-    evoked = stats.rank_runs(voltage[first], None, times, seed=seed, **DRAWS)
+    runs = stats.trial_runs(voltage[first], voltage[~first], times, seed=seed, **DRAWS)
+    evoked = stats.trial_runs(voltage[first], None, times, seed=seed, **DRAWS)
     level = np.log10(trials.transform(spectral.multitaper, FAST))
     gamma = spectral.window_mean(level, FAST, grid, GAMMA, (-0.05, 0.2))
     gamma -= spectral.window_mean(level, FAST, grid, GAMMA, (-1.7, -1.4))
@@ -195,7 +192,7 @@ def on_real_background(seed: int, raw) -> dict[str, bool]:
     if not _cleaned_real:  # the samples are the same every time; only the events differ
         _cleaned_real.append(prepare(raw.copy().set_annotations(None)))
     cleaned = _cleaned_real[0].copy()
-    fake = raw.annotations[np.random.default_rng(seed).integers(30) :][:40]
+    fake = raw.annotations[np.random.default_rng(seed).integers(20) :][:40]
     cleaned.annotations.append(fake.onset, 0, fake.description)
     trials, _ = epochs(cleaned, ["a", "b"], EPOCH)
     row = seed % len(cleaned.ch_names)

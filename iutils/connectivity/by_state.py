@@ -7,9 +7,11 @@ import numpy as np
 from mne.io import BaseRaw
 from scipy.spatial.distance import cdist
 
-from iutils import io, limits, preprocess, spectral
+from iutils import io, limits, preprocess
 from iutils.preprocess.states import State
 
+from ..io.provenance import add_note
+from ..spectral.bands import filter_bank
 from .coupling import amplitude_coupling, dynamic_coupling, imaginary_coherency, lagged_coupling
 from .phase import plv
 
@@ -154,9 +156,9 @@ def state_coupling(
 def _note_short_spans(raw: BaseRaw, state: State, window: float) -> None:
     lengths, fitted = np.diff(state.spans), _fitting(state.spans, window)
     if fitted < window:
-        io.add_note(raw, f"{state.name}: sliding windows are shortened to {fitted:.1f} s at most.")
+        add_note(raw, f"{state.name}: sliding windows are shortened to {fitted:.1f} s at most.")
     if unused := lengths[lengths < fitted].sum():
-        io.add_note(raw, f"{state.name}: {unused:.0f} s lie in stretches shorter than a window.")
+        add_note(raw, f"{state.name}: {unused:.0f} s lie in stretches shorter than a window.")
 
 
 def _usable_bands(raws: list[BaseRaw]) -> dict[str, tuple[float, float, int]]:
@@ -167,7 +169,7 @@ def _usable_bands(raws: list[BaseRaw]) -> dict[str, tuple[float, float, int]]:
             bands[name] = (float(low), min(high, ceiling), cycles)
         if ceiling < high:
             fate = f"ends at {ceiling:.0f} Hz" if name in bands else "is left out"
-            io.add_note(raws[0], f"At this sampling rate the {name} band {fate}.")
+            add_note(raws[0], f"At this sampling rate the {name} band {fate}.")
     if len(bands) < 3:
         raise ValueError("Comparing bands needs theta to beta, so a rate of 50 Hz or more.")
     return bands
@@ -203,7 +205,7 @@ def _analytic_bands(
         if stop - start > sfreq / 2:
             data = raw.get_data(start=start, stop=stop).astype(np.float32)
             edges = [band[:2] for band in bands]
-            banks.append((start // decim, spectral.filter_bank(data, sfreq, edges, decim=decim)))
+            banks.append((start // decim, filter_bank(data, sfreq, edges, decim=decim)))
     for band, rate in zip(bands, needed, strict=True):
         z = np.zeros((len(raw.ch_names), raw.n_times // decim + 1), np.complex64)
         for start, bank in banks:

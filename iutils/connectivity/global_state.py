@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..io import share_contact
+
 
 def distant_pairs(contacts: pd.DataFrame) -> np.ndarray:
     """The pairs of channels that are unlikely to pick up one and the same source.
@@ -26,9 +28,8 @@ def distant_pairs(contacts: pd.DataFrame) -> np.ndarray:
     known = (region != "") & (region != "")[:, None]
     close = np.where(known, region == region[:, None], np.abs(number - number[:, None]) == 1)
     close &= (shaft == shaft[:, None]) & (shaft != "")
-    first, _, second = np.char.partition(contacts["name"].to_numpy(str), "-").T
-    chained = (second == first[:, None]) & (second != "")
-    pairs = np.triu(~(close | chained | chained.T), 1)
+    # By name alone: a white-matter reference may be common to every channel.
+    pairs = np.triu(~(close | share_contact(contacts[["name"]])), 1)
     if not pairs.any():
         raise ValueError(
             f"None of the pairs of these {len(contacts)} channels spans two shafts or two regions. "

@@ -1,11 +1,10 @@
 """Whole-network measures: integration, modularity and synchrony."""
 
-from .components import integration, largest_component, phase_integration, phase_lock_matrix
+from .components import integration, phase_integration
 from .envelopes import (
     CarrierEpochs,
     carrier_epochs,
     envelope_fc,
-    kuramoto_order,
     mean_envelope_fc,
     network_measures,
 )
@@ -16,11 +15,8 @@ __all__ = [
     "carrier_epochs",
     "envelope_fc",
     "integration",
-    "kuramoto_order",
-    "largest_component",
     "mean_envelope_fc",
     "modularity",
     "network_measures",
     "phase_integration",
-    "phase_lock_matrix",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..limits import require_memory
-from ..spectral import analytic_signal, filter_bank
+from ..spectral.bands import analytic_signal, filter_bank
 from .components import integration
 from .modules import modularity
 

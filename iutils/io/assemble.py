@@ -21,7 +21,7 @@ from iutils.io.electrodes import (
 )
 from iutils.io.events import gather_events
 from iutils.io.formats import ARRAY_SUFFIXES, open_source
-from iutils.io.layout import contacts
+from iutils.io.layout import contacts, good_contacts
 from iutils.io.names import INTRACRANIAL, listing, match_names, shaft_key, split_pair
 from iutils.io.options import METRES, Options, as_list, volts
 from iutils.io.provenance import add_input, add_note, side
@@ -64,7 +64,7 @@ def read_file(
     raw.info["bads"] = [name for name in names if name in marked]
     _choose_channels(raw, options, cohort)
 
-    good = [raw.ch_names[i] for i in screening.good_contacts(raw)]
+    good = [raw.ch_names[i] for i in good_contacts(raw)]
     picks = np.array([names.index(name) for name in good])
     with reading(source.name):
         found = screening.survey(source.read, picks, source.n_times, source.sfreq)
@@ -77,7 +77,7 @@ def read_file(
 def adopt(raw: BaseRaw, options: Options, cohort: bool) -> BaseRaw:
     """Put a generated recording through the same choices and checks as a file."""
     _choose_channels(raw, options, cohort)
-    picks = np.array(screening.good_contacts(raw))
+    picks = np.array(good_contacts(raw))
     found = screening.survey(raw.get_data, picks, raw.n_times, raw.info["sfreq"])
     screening.mark_faults(raw, [raw.ch_names[i] for i in picks], found)
     return _finish(raw, options, "The recording")
@@ -98,6 +98,11 @@ def _apply_settings(source: Source, sidecars: bids.Sidecars) -> None:
     length = _positive(settings.get("EpochLength"))
     if settings.get("RecordingType") == "epoched" and length and not source.joins:
         source.joins = list(np.arange(length, source.n_times / source.sfreq, length))
+    if settings.get("RecordingType") in ("epoched", "discontinuous") and not source.joins:
+        source.notes.append(
+            f"The sidecar calls the recording {settings['RecordingType']}, but does not say where "
+            "its pieces meet. Unless events labelled BAD_gap mark that, filters run across it."
+        )
 
 
 def _positive(value: Any) -> float | None:
@@ -115,8 +120,11 @@ def _contact_table(
     source.files += filter(None, [path, sidecars.coordsystem])
     if path is not None and path.suffix.lower() not in ARRAY_SUFFIXES:
         table, unit = read_electrodes(path, names, source.notes)
-        stated = bids.read_json(sidecars.coordsystem).get("iEEGCoordinateUnits")
+        system = bids.read_json(sidecars.coordsystem)
+        stated, space = system.get("iEEGCoordinateUnits"), system.get("iEEGCoordinateSystem")
         unit = str(stated).strip().lower() if stated else unit
+        if space and not bids.is_template(str(space)):
+            table["native_space"] = str(space)
     else:
         if path is not None:
             positions, unit = read_positions(path, options.positions), None
@@ -168,7 +176,7 @@ def _choose_channels(raw: BaseRaw, options: Options, cohort: bool) -> None:
         if dropped:
             raw.drop_channels(dropped)
             add_note(raw, f"Dropped {len(dropped)} contacts that channels does not name.")
-    if not screening.good_contacts(raw):
+    if not good_contacts(raw):
         raise ValueError("Every contact is marked bad. Check channels, bad_channels and status.")
 
 
@@ -218,7 +226,7 @@ def _check_amplitude(
 
 
 def _finish(raw: BaseRaw, options: Options, name: str) -> BaseRaw:
-    if not screening.good_contacts(raw):
+    if not good_contacts(raw):
         raise ValueError(f"{name} has no usable contact: all are flat, clipped, missing or bad.")
     excerpts = screening.excerpts(raw)
     screening.note_common_average(raw, excerpts)

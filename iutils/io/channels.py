@@ -18,6 +18,7 @@ from iutils.io.names import (
     match_names,
     shaft_key,
     split_contact,
+    split_pair,
 )
 from iutils.io.options import Options, volts
 from iutils.io.source import Source
@@ -96,7 +97,22 @@ def read_channel_table(path: Path | None, names: list[str], source: Source) -> p
         )
     if unlisted := [name for name in names if name not in listed]:
         source.notes.append(f"Not in {path.name}, so of unknown status: {listing(unlisted)}.")
+    if found := find_column(table, ["reference"]):
+        _note_bipolar(dict(zip(listed, clean_labels(table[found]), strict=True)), source)
     return facts[~facts.index.duplicated()].reindex(names, fill_value="")
+
+
+def _note_bipolar(references: dict[str, str], source: Source) -> None:
+    """BIDS lets a bipolar channel keep one contact's name, and give the other as its reference."""
+    plain = {name: other for name, other in references.items() if not split_pair(name)}
+    # One electrode, or one on each shaft, is an ordinary reference. A chain of them is not.
+    contacts = [other for other in plain.values() if other in plain]
+    if "bipolar" in map(str.casefold, plain.values()) or 2 * len(set(contacts)) > len(plain) > 1:
+        source.notes.append(
+            "The channel table's references say that the channels are already bipolar, but their "
+            'names do not. Set reference to "monopolar" to use them as they are; pairs that share '
+            "a contact cannot be recognised."
+        )
 
 
 def channel_types(

@@ -55,6 +55,36 @@ def contacts(raw: BaseRaw) -> pd.DataFrame:
     return frame[_COLUMNS + [column for column in frame if column not in _COLUMNS]]
 
 
+def good_contacts(raw: BaseRaw) -> list[int]:
+    """The rows of the channels that are intracranial and not marked bad."""
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    return [
+        i for i, (n, kind) in enumerate(kinds) if kind in INTRACRANIAL and n not in raw.info["bads"]
+    ]
+
+
+def share_contact(table: pd.DataFrame) -> np.ndarray:
+    """Which channels have a contact in common, and so are coupled by construction.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `contacts`. A channel's contacts are its ``anode`` and ``cathode``, or the two in a
+        name such as ``A1-A2``. The recording's own reference does not count.
+
+    Returns
+    -------
+    ndarray of bool, shape (channels, channels)
+        Symmetric, and True on the diagonal.
+    """
+    columns = table.reindex(columns=["name", "anode", "cathode"]).astype(object).fillna("")
+    poles = [
+        {anode, cathode} if anode and cathode else set(split_pair(name) or [name])
+        for name, anode, cathode in columns.to_numpy()
+    ]
+    return np.array([[not a.isdisjoint(b) for b in poles] for a in poles])
+
+
 def _shaft_spellings(names: list[str]) -> dict[str, str]:
     """One spelling for each shaft: a5 is on shaft A, unless there is an A5 as well."""
     members = defaultdict(list)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from mne.io import BaseRaw
 
-from iutils.io.names import INTRACRANIAL, listing
+from iutils.io.layout import good_contacts
+from iutils.io.names import listing
 from iutils.io.provenance import add_note
 from iutils.io.source import Reader
 
@@ -103,13 +104,6 @@ def _mark_bad(raw: BaseRaw, names: list[str], cause: str) -> None:
     if names:
         raw.info["bads"] = [*raw.info["bads"], *names]
         add_note(raw, f"Marked bad ({cause}): {listing(names)}.")
-
-
-def good_contacts(raw: BaseRaw) -> list[int]:
-    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    return [
-        i for i, (n, kind) in enumerate(kinds) if kind in INTRACRANIAL and n not in raw.info["bads"]
-    ]
 
 
 def excerpts(raw: BaseRaw, seconds: float = 2.0, count: int = 8) -> np.ndarray:

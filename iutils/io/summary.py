@@ -82,6 +82,7 @@ def _support(
     has = {f"{n} events": events.total() >= n for n in (2, 4, 8, 10)}
     has |= {f"{n} contacts": len(good) >= n for n in (2, 3, 6)}
     has |= {
+        "an event": bool(events),
         "2 event labels": len(events) >= 2,
         "2 bipolar channels": n_pairs >= 2,
         "3 bipolar channels": n_pairs >= 3,
@@ -92,9 +93,9 @@ def _support(
     }
     needs = {
         "00_recordings_to_epochs": ([], ["8 events", "positions"]),
-        "01_local_activity": (["2 events"], ["2 event labels", "a higher rate"]),
-        "02_local_global_coupling": (["2 events", "3 contacts"], ["regions", "a higher rate"]),
-        "03_integration_segregation": (["2 events", "3 contacts"], ["regions"]),
+        "01_local_activity": (["8 events"], ["2 event labels", "a higher rate"]),
+        "02_local_global_coupling": (["8 events", "3 contacts"], ["regions", "a higher rate"]),
+        "03_integration_segregation": (["an event", "3 contacts"], ["10 events", "regions"]),
         "04_time_frequency_maps": (["4 events"], ["2 event labels"]),
         "05_dynamic_causal_modeling": (["2 events", "2 contacts"], ["2 event labels"]),
         "06_group_network_inference": (

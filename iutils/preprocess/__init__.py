@@ -5,10 +5,12 @@ from .events import epoch, good_spans, select_events
 from .evoked import remove_evoked
 from .filters import clean, filter_kernel
 from .montages import bipolar, grey_matter, rereference
+from .pipeline import TaskEpochs, task_epochs
 from .pooling import TrialPool, pool_trials
 from .trials import outlier_trials, regress_out
 
 __all__ = [
+    "TaskEpochs",
     "TrialPool",
     "artifact_scores",
     "bipolar",
@@ -24,4 +26,5 @@ __all__ = [
     "remove_evoked",
     "rereference",
     "select_events",
+    "task_epochs",
 ]

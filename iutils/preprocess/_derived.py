@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
+from ..io.layout import good_contacts
 from ..io.names import INTRACRANIAL
 
 PRELOAD_BYTES = 500e6
@@ -65,8 +66,7 @@ def derive(
 
 def usable(raw: BaseRaw) -> np.ndarray:
     """Which channels are intracranial and not marked bad."""
-    inside = np.isin(raw.get_channel_types(), INTRACRANIAL)
-    mask = inside & np.array([name not in raw.info["bads"] for name in raw.ch_names])
+    mask = np.isin(np.arange(len(raw.ch_names)), good_contacts(raw))
     if not mask.any():
         raise ValueError(
             "No good intracranial channel is left. Check `channels` and `bad_channels`; a Raw of "

@@ -6,7 +6,8 @@ The rule is that of Arnulfo et al. (2015), as set out by Vila-Vidal et al. (2023
 import numpy as np
 from mne.io import BaseRaw
 
-from .. import io, spectral
+from .. import spectral
+from ..io.provenance import add_note
 from ._derived import usable
 from .events import good_spans
 
@@ -63,5 +64,5 @@ def mark_artifacts(raw: BaseRaw, threshold: float = 5.0, share: float = 0.1) -> 
     corrupted = ((scores > threshold).mean(axis=1) > 0.5).mean(axis=0) >= share
     marked = raw.copy()
     marked.annotations.append(starts[corrupted] + raw.first_time, WINDOW_SECONDS, "BAD_artifact")
-    io.add_note(marked, f"Marked {corrupted.sum()} of {starts.size} windows as artifacts.")
+    add_note(marked, f"Marked {corrupted.sum()} of {starts.size} windows as artifacts.")
     return marked

@@ -14,7 +14,7 @@ from ..limits import require_memory
 
 def good_spans(raw: BaseRaw) -> list[tuple[int, int]]:
     """The ``(start, stop)`` samples of each stretch between gaps and ``BAD_`` annotations."""
-    marks = _annotations(raw)
+    marks = annotation_table(raw)
     marks = marks[marks["bad"]]
     sfreq = raw.info["sfreq"]
     spans, start = [], 0
@@ -49,7 +49,7 @@ def select_events(
         or a ``BAD_`` span, are left out and counted in ``attrs["notes"]``, which
         `iutils.results.Report.notes` prints.
     """
-    events = _annotations(raw)
+    events = annotation_table(raw)
     events = events[~events["bad"]].drop(columns="bad")
     if events.empty and (minimum or labels is not None):
         raise ValueError("The recording has no events. Give a table of onsets as `events`.")
@@ -57,7 +57,7 @@ def select_events(
     wanted = present if labels is None else [labels] if isinstance(labels, str) else list(labels)
     conditions: dict[str, str] = {}
     for label in map(str, wanted):
-        for match in [label] if labels is None else _matches(label, present):
+        for match in [label] if labels is None else matching_labels(label, present):
             conditions.setdefault(match, label)
     events = events.assign(condition=events["label"].map(conditions)).dropna(subset="condition")
 
@@ -131,7 +131,8 @@ def _offsets(window: tuple[float, float], sfreq: float) -> tuple[int, int]:
     return first, last
 
 
-def _annotations(raw: BaseRaw) -> pd.DataFrame:
+def annotation_table(raw: BaseRaw) -> pd.DataFrame:
+    """Every annotation, in time order. ``bad`` tells gaps and artifacts from events."""
     marks = raw.annotations
     labels = [str(label) for label in marks.description]
     bad = np.array([is_mark(label) for label in labels], bool)
@@ -139,7 +140,8 @@ def _annotations(raw: BaseRaw) -> pd.DataFrame:
     return pd.DataFrame(columns | {"label": labels, "bad": bad}).sort_values("onset", kind="stable")
 
 
-def _matches(wanted: str, present: list[str]) -> list[str]:
+def matching_labels(wanted: str, present: list[str]) -> list[str]:
+    """The labels of `present` that `wanted` stands for, by the rules of `select_events`."""
     exact = [label for label in present if label == wanted or label.startswith(f"{wanted}/")]
     matches = exact or [label for label in present if _loose(label) == _loose(wanted)]
     if not matches:

@@ -9,6 +9,7 @@ from mne.io import BaseRaw
 from scipy import signal
 
 from .. import io
+from ..io.provenance import add_note
 from ..limits import require_memory
 from ._derived import derive, usable
 from .events import good_spans
@@ -106,7 +107,7 @@ def clean(
         result.info["highpass"] = max(result.info["highpass"], highpass or 0)
         result.info["lowpass"] = min(result.info["lowpass"], lowpass or np.inf)
     for note in notes:
-        io.add_note(result, note)
+        add_note(result, note)
     return result
 
 

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from .. import io
 from ..io.names import INTRACRANIAL
+from ..io.provenance import add_note
 from ._derived import derive, usable
 
 _VALUES_AT_ONCE = 2**23
@@ -132,4 +133,4 @@ def _combine(
 
 def _note_dropped(raw: BaseRaw, why: str, names: list[str]) -> None:
     if names:
-        io.add_note(raw, f"Left out {why}: {', '.join(names)}.")
+        add_note(raw, f"Left out {why}: {', '.join(names)}.")

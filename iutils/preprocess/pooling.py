@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
-from .. import io
-from .events import epoch, select_events
-from .filters import clean
-from .montages import rereference
+from .pipeline import task_epochs
 from .trials import outlier_trials, regress_out
 
 # A fixed limit that takes a larger share of the trials is cutting into ordinary activity, and
@@ -83,20 +80,13 @@ def pool_trials(
     notes: list[str] = []
     clocks = []
     for number, raw in enumerate(raws):
-        kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        eog = [name for name, kind in kinds if kind == "eog" and name not in raw.info["bads"]]
-        raw = clean(raw, 0.5, sfreq=sfreq, keep=eog)
-        events, sites = select_events(raw, labels, window), rereference(raw, reference)
-        notes += [*io.notes(sites), *events.attrs["notes"]]
-        epochs, times = epoch(sites, events["onset"], window)
-        eyes = epochs[:, :0]
-        if eog:
-            eyes, _ = epoch(raw.get_data(eog), events["onset"], window, raw.info["sfreq"])
+        cut = task_epochs(raw, labels, window, reference=reference, highpass=0.5, sfreq=sfreq)
+        events, times, present = cut.events, cut.times, list(cut.contacts["name"])
+        notes += events.attrs["notes"]
         clocks.append(times)
         if times.shape != clocks[0].shape or not np.allclose(times, clocks[0], atol=1e-3):
             raise ValueError("The recordings differ in sampling rate. Set sfreq to the lowest.")
 
-        present = [name for name in sites.ch_names if name not in eog]
         names = names or present[:1]
         own = next((name for name in names if name in present), None)
         if own is None:
@@ -105,15 +95,15 @@ def pool_trials(
                 f"channels to target: {', '.join(present)}."
             )
         table, waived = pd.DataFrame({"recording": number, "label": events["condition"]}), []
-        for name in present:
-            channel = epochs[:, [sites.ch_names.index(name)]].astype(np.float32)
+        for row, name in enumerate(present):
+            channel = cut.epochs[:, [row]].astype(np.float32)
             limit = max_amplitude
             if outlier_trials(channel, limit, max_sd=None).mean() > _MOST_REJECTED:
                 limit = None
                 waived.append(name)
             kept = ~outlier_trials(channel, limit) & (np.ptp(channel[:, 0], axis=1) > 0)
             kept &= kept.sum() > 1
-            cleaned = regress_out(channel[kept], eyes[kept]) if kept.any() else channel[kept]
+            cleaned = regress_out(channel[kept], cut.eyes[kept]) if kept.any() else channel[kept]
             key = "/".join(names) if name == own else name
             parts[key].append((cleaned[:, 0], table[kept], channel[~kept, 0]))
         if waived:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
-from .events import _annotations, _matches, select_events
+from .events import annotation_table, matching_labels, select_events
 
 _MINIMUM = 8  # fewer trials cannot pass a corrected test
 
@@ -84,12 +84,12 @@ def windows_of_interest(windows: dict[str, Sequence]) -> pd.DataFrame:
 
 
 def _labels(raw: BaseRaw) -> list[str]:
-    marks = _annotations(raw)
+    marks = annotation_table(raw)
     return list(marks.loc[~marks["bad"], "label"].unique())
 
 
 def _found(raw: BaseRaw, label: str) -> list[str]:
     try:
-        return _matches(label, _labels(raw))
+        return matching_labels(label, _labels(raw))
     except ValueError:
         return []

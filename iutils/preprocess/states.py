@@ -12,6 +12,7 @@ from mne.io import BaseRaw
 from scipy import signal
 
 from .. import io
+from ..io.provenance import add_note
 from ..limits import require_memory
 from ._derived import derive, usable
 from .events import good_spans, select_events
@@ -76,7 +77,7 @@ def shared_channels(
     bad = [raw.info["bads"] for raw in raws.values()]
     if lost := [name for name in dict.fromkeys(chain(*good, *bad)) if name not in names]:
         note = f"Left out, as bad or missing in a recording: {', '.join(lost)}."
-        io.add_note(next(iter(filtered.values())), note)
+        add_note(next(iter(filtered.values())), note)
     if reference == "monopolar":
         return filtered
     return {task: rereference(raw, reference) for task, raw in filtered.items()}
@@ -187,7 +188,7 @@ def _filtered(raw: BaseRaw, names: list[str]) -> BaseRaw:
         raw, channels, lambda rows, a, b: data[rows, a:b], sfreq=sfreq / decim, n_times=n_times
     )
     if not mains:
-        io.add_note(result, "No notch filter: no mains frequency is known. Set line_freq for one.")
+        add_note(result, "No notch filter: no mains frequency is known. Set line_freq for one.")
     return result
 
 
@@ -197,7 +198,7 @@ def _events(raw: BaseRaw, labels: Any, window: Sequence[float] | None = None) ->
     labels = labels if labels is None else [str(label) for label in np.atleast_1d(labels)]
     events = select_events(raw, labels, (start, stop), minimum=0)
     for note in events.attrs["notes"]:
-        io.add_note(raw, note)
+        add_note(raw, note)
     return events
 
 
@@ -209,7 +210,7 @@ def _labels_present(task: str, raw: BaseRaw, labels: str | Sequence[str]) -> lis
             _events(raw, label)
             present.append(label)
     if present and (absent := [repr(label) for label in wanted if label not in present]):
-        io.add_note(raw, f"{task}: no usable events are labelled {', '.join(absent)}.")
+        add_note(raw, f"{task}: no usable events are labelled {', '.join(absent)}.")
     return present or wanted
 
 
@@ -243,13 +244,13 @@ def _default_rules(
                 f"{task!r} has {len(onsets)} such events, and trials need {_MIN_TRIALS}. Name more "
                 "event_labels, or give time ranges in states."
             )
-        io.add_note(raw, f"{task}: too few events for trials, so it is taken as continuous.")
+        add_note(raw, f"{task}: too few events for trials, so it is taken as continuous.")
         return {task: {}}
     if window is None:
         gap = np.quantile(np.diff(onsets), 0.1)
         reach = min(np.floor(gap + 0.01) / 2, _LONGEST_EPOCH)
         if not reach:
-            io.add_note(raw, f"{task}: events are under 1 s apart, so it is taken as continuous.")
+            add_note(raw, f"{task}: events are under 1 s apart, so it is taken as continuous.")
             return {task: {}}
         window = (-reach, reach)
     if not window[0] < 0 < window[1]:
@@ -269,7 +270,7 @@ def _locate(name: str, task: str, raw: BaseRaw, rule: Mapping[str, Any]) -> list
         onsets = _events(raw, rule.get("events"), window)["onset"].to_numpy()
         spans = onsets[:, None] + window
         if len(spans) < _MIN_TRIALS:
-            io.add_note(raw, f"{name}: left out; {len(spans)} trials, of {_MIN_TRIALS} needed.")
+            add_note(raw, f"{name}: left out; {len(spans)} trials, of {_MIN_TRIALS} needed.")
             return []
         if _overlap(spans, spans) > 1.1 * np.diff(spans).sum():
             raise ValueError(f"The trials of {name!r} overlap each other: shorten the window.")
@@ -294,7 +295,7 @@ def _locate(name: str, task: str, raw: BaseRaw, rule: Mapping[str, Any]) -> list
     spans = _intersections(wanted[np.argsort(wanted[:, 0])], good)
     spans = spans[spans[:, 1] - spans[:, 0] >= _MIN_SECONDS]
     if not len(spans):
-        io.add_note(raw, f"{name}: left out; it has no clean stretch of {_MIN_SECONDS:g} s.")
+        add_note(raw, f"{name}: left out; it has no clean stretch of {_MIN_SECONDS:g} s.")
         return []
     return [State(name, task, spans, False, level)]
 

@@ -20,7 +20,7 @@ from . import store
 
 Loader = Callable[[], mne.io.BaseRaw]
 
-_LIBRARIES = ["numpy", "scipy", "mne", "mne-bids", "pandas", "numba", "matplotlib"]
+_LIBRARIES = ["numpy", "scipy", "mne", "pandas", "numba", "matplotlib"]
 _SELECTION = ["subject", "task", "run", "channels", "bad_channels", "line_freq", "unit"]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import iutils
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "mne", "mne-bids")
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "mne")
 # Reading a cohort's signals through would delay every restart by minutes. Larger files count as
 # changed whenever the file system says that they were touched.
 _READ_UP_TO_BYTES = 64 * 2**20

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from iutils import __version__, course
 
-_PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "mne", "mne_bids", "papermill", "ipywidgets")
+_PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "mne", "papermill", "ipywidgets")
 _ENOUGH_MEMORY = 3.5e9  # a notebook's 2 GB, beside a browser and the system
 
 

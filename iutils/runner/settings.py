@@ -127,9 +127,9 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def _read_yaml(path: Path) -> Any:
-    from iutils import io
+    from iutils.io.tables import read_text
 
-    text = re.sub(r"[ \t]+$", "", io.read_text(path).replace("\xa0", " "), flags=re.MULTILINE)
+    text = re.sub(r"[ \t]+$", "", read_text(path).replace("\xa0", " "), flags=re.MULTILINE)
     try:
         content = yaml.load(text, _TextLoader)
     except yaml.YAMLError as error:
@@ -166,10 +166,9 @@ _Row = tuple[str, dict[str, Any], str | None]
 
 
 def _table(declared: Declared, path: Path) -> list[_Row]:
-    from iutils import io
-    from iutils.io.tables import column_key
+    from iutils.io.tables import column_key, read_table
 
-    table = io.read_table(path, declared)
+    table = read_table(path, declared)
     # "#effect" is a header that NumPy wrote as a comment, not a column of notes.
     spellings = {column_key(name): name for name in declared}
     notes = [c for c in table.columns if c.startswith("#") and column_key(c) not in spellings]

@@ -5,7 +5,6 @@ convolution is the same as cutting its spectrum into `decim` pieces and adding t
 first and run an inverse FFT that is `decim` times shorter. Nothing is approximated.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -146,28 +145,6 @@ def multitaper(
         bank -= bank.mean(axis=1, keepdims=True)  # Slepian tapers end abruptly and pass offsets
         kernels.append(bank * np.sqrt(2 / sfreq))
     return _convolve(data, kernels, decim, power=output == "power")
-
-
-def window_mean(
-    values: np.ndarray,
-    freqs: np.ndarray,
-    times: np.ndarray,
-    band: Sequence[float],
-    window: Sequence[float],
-) -> np.ndarray:
-    """Mean of ``(..., freqs, times)`` over a band (Hz) and a window (s), both with their edges."""
-    rows = np.flatnonzero((freqs >= band[0] - 1e-9) & (freqs <= band[1] + 1e-9))
-    columns = np.flatnonzero((times >= window[0] - 1e-9) & (times <= window[1] + 1e-9))
-    slack = np.diff(times).max(initial=0) + 1e-9
-    if not (rows.size and columns.size) or not (
-        times[0] - slack <= window[0] and window[1] <= times[-1] + slack
-    ):
-        raise ValueError(
-            f"{band[0]:g} to {band[1]:g} Hz and {window[0]:g} to {window[1]:g} s is not a part of "
-            f"this transform, which covers {freqs[0]:.3g} to {freqs[-1]:.3g} Hz and {times[0]:.3g} "
-            f"to {times[-1]:.3g} s. Move or widen the window, or lengthen the epoch."
-        )
-    return values[..., rows[:, None], columns].mean(axis=(-2, -1), dtype=float)
 
 
 @lru_cache(maxsize=128)

@@ -38,10 +38,10 @@ from .random_fields import (
 from .surrogates import baseline_surrogates, fourier_surrogates, shifted_surrogates
 from .time_courses import (
     circular_shift_test,
-    rank_runs,
-    rank_test,
     time_course_test,
     trial_correlation_test,
+    trial_runs,
+    trial_test,
 )
 from .time_locking import rotation_test
 
@@ -69,8 +69,6 @@ __all__ = [
     "label_clusters",
     "matrix_surrogates",
     "paired_permutation_test",
-    "rank_runs",
-    "rank_test",
     "region_coverage",
     "region_means",
     "remove_distance",
@@ -87,5 +85,7 @@ __all__ = [
     "temporal_moments",
     "time_course_test",
     "trial_correlation_test",
+    "trial_runs",
+    "trial_test",
     "upper_triangle",
 ]

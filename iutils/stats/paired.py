@@ -17,7 +17,7 @@ class PairedTest(NamedTuple):
     Attributes
     ----------
     change : ndarray, shape (...)
-        Median or mean over pairs of ``after - before``, in the unit of the data.
+        Mean or median over pairs of ``after - before``, in the unit of the data.
     p : ndarray, shape (...)
         Two-sided p-values, not corrected for their number.
     null : ndarray, shape (draws, ...)
@@ -35,7 +35,7 @@ def paired_permutation_test(
     n_draws: int = 1000,
     seed: int | np.random.Generator = 0,
     *,
-    statistic: Literal["median", "mean"] = "median",
+    statistic: Literal["mean", "median"] = "mean",
 ) -> PairedTest:
     """Test a change by swapping `before` and `after` within pairs, at random.
 
@@ -50,9 +50,10 @@ def paired_permutation_test(
     n_draws : int
         Number of random swaps. No p-value can be below ``1 / (1 + n_draws)``.
     seed : int or Generator
-    statistic : {"median", "mean"}
-        The median resists outliers, but ignores the smaller half of the differences when all
-        agree in sign: it cannot reach p < 0.05 with fewer than 10 pairs. The mean needs 6.
+    statistic : {"mean", "median"}
+        In a steady signal the mean difference is zero even if the differences are skewed. The
+        median is not, and its test then fires more often with more pairs. It also cannot reach
+        p < 0.05 with fewer than 10 pairs; the mean needs 6.
 
     Returns
     -------

@@ -9,10 +9,10 @@ from .corrections import resampling_p
 Seed = int | np.random.Generator
 
 
-def rank_test(
+def trial_test(
     a: np.ndarray, b: np.ndarray | None = None, *, n_draws: int = 2000, seed: Seed = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Many two-sided rank tests across trials, corrected together.
+    """Many two-sided tests across trials, corrected together.
 
     Each draw reshuffles whole trials and keeps its largest |z|. That controls the family-wise
     error rate however the tests depend on each other.
@@ -20,7 +20,8 @@ def rank_test(
     Parameters
     ----------
     a : ndarray, shape (trials, ...)
-        Alone, paired differences: a signed-rank test of symmetry about zero, by flipping signs.
+        Alone, paired differences: a t-test of their mean, by flipping signs. Signed ranks would
+        take skewed differences for an effect, more often with more trials.
     b : ndarray, shape (other trials, ...)
         A second condition: a rank-sum test of `a` against `b`, by permuting the labels.
     n_draws, seed
@@ -29,14 +30,15 @@ def rank_test(
     Returns
     -------
     z, p : ndarray, shape (...)
-        `z` is positive where `a` is larger.
+        `z` is positive where `a` is larger. For `a` alone it is ``sum(a) / sqrt(sum(a ** 2))``,
+        which rises with t and has unit variance under the flips.
     """
-    z, scores, draws = _rank_scores(a, b, n_draws, seed)
+    z, scores, draws = _scores(a, b, n_draws, seed)
     largest = np.concatenate([np.abs(part @ scores).max(axis=1) for part in draws])
     return z.reshape(np.shape(a)[1:]), resampling_p(np.abs(z), largest).reshape(np.shape(a)[1:])
 
 
-def rank_runs(
+def trial_runs(
     a: np.ndarray,
     b: np.ndarray | None,
     times: np.ndarray,
@@ -45,7 +47,7 @@ def rank_runs(
     n_draws: int = 2000,
     seed: Seed = 0,
 ) -> pd.DataFrame:
-    """The stretches in which a rank test at each sample stays below p = 0.05 for `hold` seconds.
+    """The stretches in which a test at each sample stays below p = 0.05 for `hold` seconds.
 
     Noise makes such runs too. Each run's mass, the sum of its |z|, is therefore compared with the
     largest mass in each reshuffle of the trials.
@@ -53,7 +55,7 @@ def rank_runs(
     Parameters
     ----------
     a, b : ndarray, shape (trials, samples) or (trials, channels, samples)
-        As in `rank_test`; `b` may be None.
+        As in `trial_test`; `b` may be None.
     times : ndarray, shape (samples,)
         Evenly spaced, in seconds.
     hold, n_draws, seed
@@ -69,7 +71,7 @@ def rank_runs(
     if np.ndim(a) not in (2, 3) or np.shape(a)[-1:] != np.shape(times) or len(times) < 2:
         raise ValueError(f"Give (trials, samples) and one time a sample; got {np.shape(a)}.")
     shortest = max(1, int(np.ceil(hold / (times[1] - times[0]) - 1e-6)))
-    z, scores, draws = _rank_scores(a, b, n_draws, seed)
+    z, scores, draws = _scores(a, b, n_draws, seed)
     z = z.reshape(-1, len(times))
     largest = []
     for part in draws:
@@ -191,12 +193,13 @@ def trial_correlation_test(
     return y @ x, resampling_p(np.abs(y @ x), largest)
 
 
-def _rank_scores(
+def _scores(
     a: np.ndarray, b: np.ndarray | None, n_draws: int, seed: Seed
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Observed z, scores and blocks of reshuffled weights, such that ``weights @ scores`` is z.
 
-    Reshuffling trials does not change their ranks, so all draws are one matrix product.
+    Reshuffling trials changes neither their ranks nor their sum of squares, so
+    all draws are one matrix product.
     """
     groups = [_finite(group) for group in (a, b) if group is not None]
     shapes = [group.shape for group in groups]
@@ -207,8 +210,7 @@ def _rank_scores(
     values = np.concatenate(groups).reshape(sum(map(len, groups)), -1)
     rng, n = np.random.default_rng(seed), len(values)
     if b is None:
-        scores = np.sign(values) * stats.rankdata(np.abs(values), axis=0)
-        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1)
+        scores = values / np.maximum(np.linalg.norm(values, axis=0), np.finfo(float).tiny)
         weights, draws = np.ones(n), rng.choice([-1.0, 1.0], (n_draws, n))
     else:
         scores = _unit(stats.rankdata(values, axis=0), 0)

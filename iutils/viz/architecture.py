@@ -15,6 +15,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .basic import matrix
 from .style import COLOURS
 
 
@@ -182,6 +183,22 @@ def band_histograms(
     figure.supxlabel("Temporal correlation between the two bands", fontsize=10)
     figure.supylabel("Share of connections", fontsize=10)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside right center")
+    return figure
+
+
+def nulls(
+    views: Mapping[str, np.ndarray], names: Sequence[str], distances: np.ndarray, spline: np.ndarray
+) -> Figure:
+    """Matrices by title, then the first one's pairs and its `spline` against `distances` (m)."""
+    first, above = next(iter(views.values())), np.triu_indices(len(names), 1)
+    figure, (*panels, last) = plt.subplots(1, len(views) + 1, figsize=(10, 2.7))
+    for ax, (title, values) in zip(panels, views.items(), strict=True):
+        hidden = np.where(np.eye(len(values)), np.nan, values)
+        matrix(ax, hidden, "PLV" if ax is panels[-1] else None, names, limits=(0, first.max()))
+        ax.set_title(title)
+    cm = 100 * distances[above]
+    last.plot(cm, first[above], ".", np.sort(cm), spline[above][np.argsort(cm)])
+    last.set(xlabel="Distance (cm)", title="PLV and the 1 cm spline")
     return figure
 
 

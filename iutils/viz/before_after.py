@@ -16,6 +16,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from .. import graph
+from ..graph.components import largest_component
 from .basic import matrix
 from .style import COLOURS
 
@@ -113,7 +114,7 @@ def thresholded(fc: np.ndarray, threshold: float) -> Figure:
     ring.set(aspect="equal", title=f"Largest component (blue): {largest.sum()} of {n_nodes}")
     ring.axis("off")
     levels = np.linspace(0, 1, 501)
-    share = graph.largest_component(fc, levels) / n_nodes
+    share = largest_component(fc, levels) / n_nodes
     curve.fill_between(levels, share, color=COLOURS["blue"], alpha=0.15, linewidth=0)
     curve.plot(levels, share, color=COLOURS["blue"])
     curve.axvline(threshold, color="black", linewidth=1)

@@ -20,7 +20,7 @@ def erps(
 ) -> Figure:
     """The median of each group's ``(trials, samples)`` of volts, ± the standard error of the mean.
 
-    Bars mark `runs` from `stats.rank_runs`: black if p is at most `alpha`, else grey.
+    Bars mark `runs` from `stats.trial_runs`: black if p is at most `alpha`, else grey.
     """
     figure, ax = plt.subplots(figsize=(8, 2.8))
     for label, epochs in groups.items():

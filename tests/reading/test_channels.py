@@ -1,6 +1,7 @@
 """Labels, from the file to the bipolar montage."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from iutils import io, preprocess
@@ -151,3 +152,11 @@ def test_neighbours_do_not_depend_on_file_order(seed, as_raw):
     expected = {(f"{s}{n}", f"{s}{n + 1}") for s, n in present if (s, n + 1) in present}
     names = rng.permutation([f"{s}{n}" for s, n in present]).tolist()
     assert set(io.neighbours(as_raw(names))) == expected
+
+
+def test_shared_contacts_are_found_by_name_or_by_pole():
+    by_name = pd.DataFrame({"name": ["G1-G2", "G1-G9", "G9-10", "Grid1-17", "Grid1-18"]})
+    assert np.argwhere(np.triu(io.share_contact(by_name), 1)).tolist() == [[0, 1], [1, 2]]
+    names = ["A1", "B1", "C1"]
+    by_pole = pd.DataFrame({"name": names, "anode": names, "cathode": ["W1", "W2", "W1"]})
+    assert np.argwhere(np.triu(io.share_contact(by_pole), 1)).tolist() == [[0, 2]]

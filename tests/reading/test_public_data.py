@@ -9,6 +9,7 @@ import pytest
 from scipy import signal
 
 from iutils import io, preprocess
+from iutils.io.tables import read_table
 
 
 def labels(raw):
@@ -101,8 +102,8 @@ def test_sidecars_of_six_labs_over_generated_signals(lab, real_data, tmp_path, n
     root = shutil.copytree(real_data / "bids-sidecars" / lab, tmp_path / lab)
     channels = next(root.rglob("*_channels.tsv"))
     channels.parent.chmod(0o755)
-    names = list(io.read_table(channels)["name"])
-    onsets = io.read_table(next(root.rglob("*_events.tsv")))["onset"].astype(float)
+    names = list(read_table(channels)["name"])
+    onsets = read_table(next(root.rglob("*_events.tsv")))["onset"].astype(float)
     # The sidecars are under test, so a token rate will do: the reader says that it differs.
     pybv.write_brainvision(
         data=1e-6 * noise(len(names), 10 * int(onsets.max() + 8)),

@@ -1,6 +1,7 @@
 """BIDS folders, lists of files and generated studies."""
 
 import hashlib
+import shutil
 
 import mne
 import mne_bids
@@ -203,3 +204,32 @@ def test_a_notebook_finds_the_same_in_the_folder_as_in_memory(run_notebook, tmp_
         assert (finding["detected"], finding["planted"]) == (memory[name]["detected"], None)
         for field in ("value", "p"):
             assert finding[field] == pytest.approx(memory[name][field], rel=1e-3)
+
+
+def edited(root, tmp_path, pattern, old, new):
+    copy = shutil.copytree(root, tmp_path / "copy")
+    for path in copy.rglob(pattern):
+        path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    return io.read_recording(copy, subject="02")
+
+
+def test_positions_in_a_patients_own_space_are_marked(root, tmp_path):
+    assert "native_space" not in io.contacts(io.read_recording(root, subject="02"))
+    raw = edited(root, tmp_path, "*coordsystem.json", "MNI152Lin", "ACPC")
+    assert set(io.contacts(preprocess.bipolar(raw))["native_space"]) == {"ACPC"}
+
+
+def test_unmarked_pauses_are_noted(root, tmp_path):
+    raw = edited(root, tmp_path, "*_ieeg.json", '"continuous"', '"discontinuous"')
+    assert any("BAD_gap" in note for note in io.notes(raw))
+
+
+@pytest.mark.parametrize(
+    ("references", "noted"),
+    [(["A2", "A3", "A4"], True), (["bipolar"] * 3, True), (["A3", "A3", "n/a"], False)],
+)
+def test_bipolar_channels_with_the_names_of_contacts_are_noted(references, noted, edf):
+    path = edf(["A1", "A2", "A3"], file="sub-01_task-go_ieeg.edf")
+    table = pd.DataFrame({"name": ["A1", "A2", "A3"], "type": "SEEG", "reference": references})
+    table.to_csv(path.with_name("sub-01_task-go_channels.tsv"), sep="\t", index=False)
+    assert any("already bipolar" in note for note in io.notes(io.read_recording(path))) == noted

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from iutils import connectivity, io, preprocess
+from iutils.io.tables import read_table
 
 EVENTS = "onset\tduration\ttrial_type\n1.25\t0.5\tcafé\n3.5\t0\tgo\n7\tn/a\tgo\n"
 ELECTRODES = "name\tx\ty\tz\nA1\t30.5\t-10\t5\nA2\t34\t-10\t5\nA3\t37.5\t-10\t5\n"
@@ -52,7 +53,7 @@ def test_every_form_gives_the_same_tables(form, edf, table):
 
 
 def test_read_table_keeps_text_and_line_numbers(table):
-    frame = io.read_table(table('A sweep\n\nsubject,flag,note\n01,false,"a, ""b"""\n\n1.0,NA,\n'))
+    frame = read_table(table('A sweep\n\nsubject,flag,note\n01,false,"a, ""b"""\n\n1.0,NA,\n'))
     assert frame.to_dict("index") == {
         4: {"subject": "01", "flag": "false", "note": 'a, "b"'},
         6: {"subject": "1.0", "flag": "NA", "note": ""},
@@ -66,7 +67,7 @@ def test_read_table_undoes_what_pandas_writes(seed, tmp_path):
     cells = [[f"x{''.join(rng.choice(pieces, 3))}y" for _ in range(3)] for _ in range(5)]
     frame = pd.DataFrame(cells, columns=["one", "two", "three"])
     frame.to_csv(tmp_path / "t", sep=",;\t"[seed % 3], index=False, encoding=ENCODINGS[seed % 5])
-    assert io.read_table(tmp_path / "t").to_numpy().tolist() == cells
+    assert read_table(tmp_path / "t").to_numpy().tolist() == cells
 
 
 @pytest.mark.parametrize(
@@ -226,7 +227,7 @@ def test_common_average_data_are_pointed_out_and_refused_by_a_var(edf, noise):
 def test_other_code_pages_are_not_read_as_western(label, tmp_path):
     (tmp_path / "t.csv").write_bytes(b"onset,label\n1," + label)
     with pytest.raises(ValueError, match="Save it as UTF-8"):
-        io.read_table(tmp_path / "t.csv")
+        read_table(tmp_path / "t.csv")
 
 
 def test_mistyped_words_are_never_passed_over(edf, table):
@@ -242,4 +243,4 @@ def test_mistyped_words_are_never_passed_over(edf, table):
 
 
 def test_one_column_with_trailing_separators(table):
-    assert io.read_table(table("effect,\n0.5,\n1,\n")).to_dict("list") == {"effect": ["0.5", "1"]}
+    assert read_table(table("effect,\n0.5,\n1,\n")).to_dict("list") == {"effect": ["0.5", "1"]}

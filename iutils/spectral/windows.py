@@ -1,0 +1,39 @@
+"""Means over a window of time, or of time and frequency. Windows include both edges."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def time_mean(values: np.ndarray, times: np.ndarray, window: Sequence[float]) -> np.ndarray:
+    """Mean of ``(..., times)`` over a window (s), with both of its edges."""
+    inside = _between(times, window)
+    slack = np.diff(times).max(initial=0) + 1e-9
+    if not inside.any() or window[0] < times[0] - slack or window[1] > times[-1] + slack:
+        raise ValueError(
+            f"{window[0]:g} to {window[1]:g} s is not a part of these data, which cover "
+            f"{times[0]:.3g} to {times[-1]:.3g} s in steps of {slack:.2g} s. Move or widen the "
+            "window, or lengthen the epoch."
+        )
+    return values[..., inside].mean(axis=-1)
+
+
+def window_mean(
+    values: np.ndarray,
+    freqs: np.ndarray,
+    times: np.ndarray,
+    band: Sequence[float],
+    window: Sequence[float],
+) -> np.ndarray:
+    """Mean of ``(..., freqs, times)`` over a band (Hz) and a window (s), both with their edges."""
+    rows = _between(freqs, band)
+    if not rows.any():
+        raise ValueError(
+            f"{band[0]:g} to {band[1]:g} Hz is not a part of this transform, which covers "
+            f"{freqs[0]:.3g} to {freqs[-1]:.3g} Hz. Move or widen the band."
+        )
+    return time_mean(values, times, window)[..., rows].mean(axis=-1, dtype=float)
+
+
+def _between(axis: np.ndarray, edges: Sequence[float]) -> np.ndarray:
+    return (axis >= edges[0] - 1e-9) & (axis <= edges[1] + 1e-9)
