@@ -13,7 +13,8 @@ from benchmarks import save
 from data_synthetic import ecog_states
 from iutils import stats
 from iutils.connectivity.by_state import state_coupling
-from iutils.preprocess.states import find_states, shared_channels
+from iutils.preprocess.comparable import shared_channels
+from iutils.preprocess.states import find_states
 
 SETTINGS: dict[str, dict[str, Any]] = {
     **{name: {"scenario": name} for name in ecog_states.SCENARIOS},

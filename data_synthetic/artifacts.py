@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from .signals import bump
+
 
 @dataclass(frozen=True)
 class Artifacts:
@@ -78,20 +80,16 @@ def add_in_place(
         samples, lag = around(time)
         focus = positions[names.index(artifacts.spike_contact)]
         reach = np.exp(-np.linalg.norm(positions - focus, axis=1) / 0.006)
-        spike_and_wave = 0.35 * _bump(lag - 0.13, 0.06) - _bump(lag, 0.010)
+        spike_and_wave = 0.35 * bump(lag - 0.13, 0.06) - bump(lag, 0.010)
         data[:, samples] += rng.uniform(250e-6, 450e-6) * np.outer(reach, spike_and_wave)
 
     for time in artifacts.widespread_times:
         samples, lag = around(time)
-        swing = 400e-6 * _bump(lag, 0.06) * np.sin(2 * np.pi * 5 * lag)
-        crackle = 150e-6 * _bump(lag, 0.07) * rng.standard_normal((len(names), lag.size))
+        swing = 400e-6 * bump(lag, 0.06) * np.sin(2 * np.pi * 5 * lag)
+        crackle = 150e-6 * bump(lag, 0.07) * rng.standard_normal((len(names), lag.size))
         data[:, samples] += rng.uniform(0.2, 1.5, (len(names), 1)) * (swing + crackle)
 
     for name, fault in artifacts.bad_contacts.items():
         hiss = rng.standard_normal(data.shape[1], np.float32)
         row = names.index(name)
         data[row] = 0.2e-6 * hiss if fault == "flat" else data[row] + 150e-6 * hiss
-
-
-def _bump(lag: np.ndarray, width: float) -> np.ndarray:
-    return np.exp(-0.5 * (lag / width) ** 2)

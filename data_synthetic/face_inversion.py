@@ -16,6 +16,7 @@ from scipy import fft
 
 from . import artifacts, implantation, signals
 from .background import Background, record
+from .signals import bump
 from .study import Study
 
 __all__ = ["CONDITIONS", "NETWORKS", "Coupling", "Truth", "simulate"]
@@ -277,14 +278,12 @@ def _record(
 
     sources = np.zeros((4, n_samples), np.float32)
     sources[:3] = _rhythms(rng, gains, sfreq, truth.coupling_depth)
-    wave = (
-        0.5 * _bump(lags - 0.10, 0.015) - _bump(lags - 0.17, 0.022) + 0.4 * _bump(lags - 0.3, 0.06)
-    )
+    wave = 0.5 * bump(lags - 0.10, 0.015) - bump(lags - 0.17, 0.022) + 0.4 * bump(lags - 0.3, 0.06)
     for start, strength in zip(starts, strengths, strict=True):
         sources[0, start : start + len(lags)] += evoked * strength * wave
     for start in starts[truth.spike_trials[subject]]:
         lag = lags - rng.uniform(0.05, 0.45)
-        spike = rng.uniform(1.3e-3, 2e-3) * (0.3 * _bump(lag - 0.13, 0.06) - _bump(lag, 0.012))
+        spike = rng.uniform(1.3e-3, 2e-3) * (0.3 * bump(lag - 0.13, 0.06) - bump(lag, 0.012))
         sources[:3, start : start + len(lags)] += np.outer([0.7, 1.0, 0.2], spike)
     sources += np.outer([0.03, 0.12, 0.06, 1.0], _blinks(rng, n_samples, sfreq))
 
@@ -334,7 +333,7 @@ def _rhythms(rng: np.random.Generator, gains: np.ndarray, sfreq: float, depth: f
 
 def _blinks(rng: np.random.Generator, n_samples: int, sfreq: float) -> np.ndarray:
     """The EOG in volts: a blink about every five seconds, at times unrelated to the task."""
-    shape = _bump(np.arange(-0.25, 0.25, 1 / sfreq), 0.06)
+    shape = bump(np.arange(-0.25, 0.25, 1 / sfreq), 0.06)
     eog = np.zeros(n_samples, np.float32)
     for start in rng.integers(0, n_samples - len(shape), int(n_samples / sfreq / 5)):
         eog[start : start + len(shape)] += rng.uniform(150e-6, 300e-6) * shape
@@ -350,7 +349,3 @@ def _contacts() -> pd.DataFrame:
     ]
     table = pd.concat(shafts, ignore_index=True)
     return table.assign(name=list(_CHANNELS.values()), type=["ecog", "seeg", "seeg", "eog"])
-
-
-def _bump(lag: np.ndarray, width: float) -> np.ndarray:
-    return np.exp(-0.5 * (lag / width) ** 2)

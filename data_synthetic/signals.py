@@ -95,6 +95,11 @@ def event_course(
     return course
 
 
+def bump(lag: np.ndarray, width: float) -> np.ndarray:
+    """A Gaussian of height one, `lag` seconds from its peak, with standard deviation `width`."""
+    return np.exp(-0.5 * (lag / width) ** 2)
+
+
 def _noise(rng: np.random.Generator, n_channels: int, power: np.ndarray, n_fft: int) -> np.ndarray:
     """Gaussian noise of unit variance, drawn in the frequency domain where `power` is not zero."""
     first, last = np.flatnonzero(power)[[0, -1]]

@@ -17,6 +17,7 @@ from scipy import fft, signal
 
 from . import artifacts, implantation, signals
 from .background import Background, record
+from .signals import bump
 from .study import Study
 
 __all__ = ["LINKS", "SFREQ", "TIMES", "TRAPS", "Truth", "simulate", "small_system"]
@@ -118,10 +119,6 @@ def _analytic(x: np.ndarray, band: tuple[float, float]) -> np.ndarray:
     return fft.ifft(2 * fft.fft(x) * ((freqs >= band[0]) & (freqs <= band[1])))
 
 
-def _bump(lag: np.ndarray, width: float) -> np.ndarray:
-    return np.exp(-0.5 * (lag / width) ** 2)
-
-
 def _shared_reference(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
     reference = s.strength * s.site()
     return [site - reference for site in (*sites, s.site(), s.site())]
@@ -143,8 +140,8 @@ def _shared_contact(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
 def _evoked_response(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
     """A damped wave with a burst of gamma on its first crest, which reaches B later than A."""
     lag = _clock() - 0.2
-    wave = 3 * _bump(lag - 0.05, 0.13) * np.cos(2 * np.pi * 9 * lag)
-    gain = 2 * _bump(lag, 0.025)
+    wave = 3 * bump(lag - 0.05, 0.13) * np.cos(2 * np.pi * 9 * lag)
+    gain = 2 * bump(lag, 0.025)
     responding = []
     for site, delay in zip(sites[:2], (0, _LAG), strict=True):
         gamma = _analytic(site, (_GAMMA_FROM, SFREQ / 2)).real
@@ -188,7 +185,7 @@ def _spikes(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
     a, b, c = sites
     lag = _clock() - s.rng.uniform(0.1, 0.9, (s.n_trials, 1))
     struck = s.rng.permutation(s.n_trials)[:, None] < s.n_trials / 4
-    spike = 25 * s.strength * struck * (0.25 * _bump(lag - 0.1, 0.04) - _bump(lag, 0.006))
+    spike = 25 * s.strength * struck * (0.25 * bump(lag - 0.1, 0.04) - bump(lag, 0.006))
     return [a + spike, b + _later(spike, 2), c]
 
 
@@ -266,7 +263,7 @@ def _record(truth: Truth, n_trials: int, effect: float, seed: int) -> mne.io.Raw
     lags = np.arange(int(sfreq)) / sfreq
     for name in truth.evoked:
         lag = lags - rng.uniform(0.2, 0.3)
-        wave = effect * 50e-6 * _bump(lag, 0.1) * np.cos(2 * np.pi * 9 * lag)
+        wave = effect * 50e-6 * bump(lag, 0.1) * np.cos(2 * np.pi * 9 * lag)
         sources[row[name], starts[:, None] + np.arange(len(lags))] += wave
 
     events = pd.DataFrame({"onset": starts / sfreq, "label": "stimulus"})

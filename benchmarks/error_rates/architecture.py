@@ -17,7 +17,8 @@ from data_synthetic import ecog_states, implantation
 from data_synthetic.background import record
 from iutils import preprocess, stats
 from iutils.connectivity.by_state import StateCoupling, state_coupling
-from iutils.preprocess.states import find_states, shared_channels
+from iutils.preprocess.comparable import shared_channels
+from iutils.preprocess.states import find_states
 
 PROCEDURES = {
     key: Procedure("07", name, default, controls)

@@ -24,20 +24,21 @@ PROCEDURES = {
     "measured": Procedure("05", "The full model leads the null, measured noise", False, "per test"),
     "family": Procedure("05", "Modulated models have exceedance above 0.95", True, "per test"),
     "full": Procedure("05", "The full model has exceedance above 0.9", True, "per test"),
-    "one_patient": Procedure(
-        "05", "One patient: modulation has probability 0.95", True, "per test"
-    ),
+    "one_patient": Procedure("05", "One patient: probability 0.95 alone", False, "per test"),
+    "shuffled": Procedure("05", "One patient: that, and shuffled trials", True, "per test"),
     "pixel": Procedure("05", "Coupling images, one pixel at p < 0.05", False, "per test"),
     "any_pixel": Procedure("05", "Coupling images, any pixel at p < 0.05", False, "FWER"),
     "sign_flips": Procedure("05", "Coupling images, largest t under sign flips", True, "FWER"),
     "named": Procedure("05", "Named band couplings, Hochberg", True, "FWER"),
     "coupled": Procedure("05", "One condition: coupling beats parallel drive", True, "per test"),
-    "delayed": Procedure("05", "The same, if one region responds later", False, "per test"),
+    "coupled_one": Procedure("05", "The same in one patient", True, "per test"),
+    "delayed": Procedure("05", "The same in six, if one region responds later", False, "per test"),
 }
 
 FREQS = np.arange(4.0, 101, 3)
 BASELINE, WINDOW, SPAN = (-0.35, -0.1), (0.0, 0.51), (-0.862, 1.022)
 MODELS = dcm.modulation_networks()
+ENDS = {name: MODELS[name] for name in ("null", "full")}
 FAMILIES = [0] + [1] * 7
 THETA, BETA, GAMMA = (4, 13), (13, 32), (32, 101)
 NAMED = [  # target region, source region, target band, source band, sign
@@ -73,9 +74,18 @@ def full_leads(evidence: np.ndarray) -> bool:
     return dcm.compare_models(evidence[:, [0, -1]]).exceedance[1] > 0.5
 
 
-def coupled(patients: list[Spectra]) -> bool:
+def beats_shuffles(patient: Spectra, seed: int) -> bool:
+    (a, b), bins = patient
+    rng, trials = np.random.default_rng([seed, 5]), np.concatenate([a, b])
+    shuffles = [(np.split(rng.permutation(trials), [len(a)]), bins) for _ in range(39)]
+    lead = np.diff(fit([patient, *shuffles], 1 / FREQS, ENDS, rate=2)[2])[:, 0]
+    return stats.resampling_p(lead[0], lead[1:]) <= 0.05
+
+
+def coupled(patients: list[Spectra]) -> dict[str, bool]:
     evidence = fit(patients, 1 / FREQS, dcm.intrinsic_networks(), rate=2)[2]
-    return dcm.compare_models(evidence, families=[0, 1, 1, 1]).exceedance[1] > 0.95
+    group, one = (dcm.compare_models(x, families=[0, 1, 1, 1]) for x in (evidence, evidence[:1]))
+    return {"coupled": group.exceedance[1] > 0.95, "coupled_one": one.fixed_effects[1] > 0.95}
 
 
 def strangers(patients: list[Spectra], region: int) -> list[Spectra]:
@@ -87,7 +97,7 @@ def strangers(patients: list[Spectra], region: int) -> list[Spectra]:
     return joined
 
 
-def verdicts(patients: list[Spectra]) -> dict[str, bool]:
+def verdicts(patients: list[Spectra], seed: int) -> dict[str, bool]:
     responses, fits, evidence = fit(patients, 1 / FREQS, MODELS, rate=2)
     exceedance = dcm.compare_models(evidence).exceedance
 
@@ -95,17 +105,19 @@ def verdicts(patients: list[Spectra]) -> dict[str, bool]:
         pairs = zip(responses, fits, strict=True)
         return np.array([each.coupling_images(row[model].mean.B) for each, row in pairs])
 
-    full, two = images("full"), {name: MODELS[name] for name in ("null", "full")}
+    full = images("full")
+    probable = dcm.compare_models(evidence[:1], families=FAMILIES).fixed_effects[1] > 0.95
     maps = dcm.coupling_maps(images(list(MODELS)[exceedance.argmax() or -1]), FREQS)
     rates = [s * dcm.band_coupling(full[:, i, j], FREQS, to, of) for i, j, to, of, s in NAMED]
     p_named = ttest_1samp(rates, 0, axis=1, alternative="greater").pvalue
     return {
-        "spm": full_leads(fit(patients, None, two, noise="ar1", rate=1)[2]),
-        "ar1": full_leads(fit(patients, 1 / FREQS, two, noise="ar1", rate=2)[2]),
+        "spm": full_leads(fit(patients, None, ENDS, noise="ar1", rate=1)[2]),
+        "ar1": full_leads(fit(patients, 1 / FREQS, ENDS, noise="ar1", rate=2)[2]),
         "measured": full_leads(evidence),
         "family": dcm.compare_models(evidence, families=FAMILIES).exceedance[1] > 0.95,
         "full": exceedance[-1] > 0.9,
-        "one_patient": dcm.compare_models(evidence[:1], families=FAMILIES).fixed_effects[1] > 0.95,
+        "one_patient": probable,
+        "shuffled": probable and beats_shuffles(patients[0], seed),
         "pixel": maps.p[1, 0, FREQS.searchsorted(60), FREQS.searchsorted(7)] < 0.05,
         "any_pixel": maps.p.min() < 0.05,
         "sign_flips": maps.p_corrected.min() < 0.05,
@@ -124,9 +136,9 @@ def simulated(seed: int, effect: float) -> dict[str, bool]:
         first = (cut.events["condition"] == labels[0]).to_numpy()
         patients.append(spectra(cut.epochs, cut.eyes, cut.times, first))
     if effect:
-        return verdicts(patients)
+        return verdicts(patients, seed)
     alike, later = (coupled(strangers(patients, region)) for region in (0, 1))
-    return verdicts(patients) | {"coupled": alike, "delayed": later}
+    return verdicts(patients, seed) | alike | {"delayed": later["coupled"]}
 
 
 def on_real_background(seed: int, raw: mne.io.BaseRaw) -> dict[str, bool]:
@@ -143,4 +155,4 @@ def on_real_background(seed: int, raw: mne.io.BaseRaw) -> dict[str, bool]:
         first = rng.permutation(table["condition"] == "a")
         patients.append(spectra(epochs[:, pair], epochs[:, :0], times, first))
     pooled = [([np.concatenate(conditions)], bins) for conditions, bins in patients]
-    return verdicts(patients) | {"coupled": coupled(pooled)}
+    return verdicts(patients, seed) | coupled(pooled)

@@ -1,6 +1,6 @@
-"""Sliding correlation, the multitaper and PLV on 2 s epochs at 2048 Hz.
+"""Sliding correlation, the multitaper and PLV on one subject's 2 s epochs at 2048 Hz.
 
-The peers take minutes on a whole subject, so most cases use a part of its trials or contacts.
+The peers take about a quarter of an hour, and several gigabytes.
 """
 
 from functools import partial
@@ -93,14 +93,15 @@ def same_power(ours, theirs):
 def cases() -> list[Case]:
     rng = np.random.default_rng(0)
     epochs = rng.standard_normal((64, 47, 4096)) + rng.standard_normal((64, 1, 4096))
-    freqs, two = spectral.multitaper_frequencies(SFREQ), np.array([8.0, 16.0])
+    freqs = spectral.multitaper_frequencies(SFREQ)
+    fitting = freqs[freqs >= 8]  # mne-connectivity refuses a wavelet longer than the epoch
     sliding = partial(connectivity.sliding_correlation, window=WINDOW)
     return [
         Case(
-            "sliding correlation, 47 contacts, 16 of 64 trials",
-            partial(sliding, epochs[:16]),
+            "sliding correlation, 47 contacts, 64 trials",
+            partial(sliding, epochs),
             "numpy.corrcoef loop",
-            partial(corrcoef_loop, epochs[:16]),
+            partial(corrcoef_loop, epochs),
             within(1e-10),
             30,
         ),
@@ -113,18 +114,18 @@ def cases() -> list[Case]:
             None,
         ),
         Case(
-            "adaptive multitaper, decimated by 64, 64 trials, 2 of 47 contacts",
-            partial(spectral.multitaper, epochs[:, :2], SFREQ, freqs, decim=DECIM),
+            "adaptive multitaper, decimated by 64, 47 contacts, 64 trials, 29 frequencies",
+            partial(spectral.multitaper, epochs, SFREQ, freqs, decim=DECIM),
             "MNE tfr_array_multitaper",
-            partial(mne_multitaper, epochs[:, :2], freqs),
+            partial(mne_multitaper, epochs, freqs),
             same_power,
             10,
         ),
         Case(
-            "wavelets and PLV at every sample, 47 contacts, 32 of 64 trials, 2 frequencies",
-            partial(our_plv, epochs[:32], two),
+            "wavelets and PLV at every sample, 47 contacts, 64 trials, 25 frequencies",
+            partial(our_plv, epochs, fitting),
             "mne-connectivity",
-            partial(peer_plv, epochs[:32], two),
+            partial(peer_plv, epochs, fitting),
             within(1e-3),
             5,
         ),

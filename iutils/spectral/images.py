@@ -6,6 +6,7 @@ import numpy as np
 
 from ..stats.glm import smooth_images
 from .transforms import morlet
+from .windows import within
 
 _STEP = 0.005  # seconds between the wavelet coefficients that are smoothed
 _PIXELS_PER_FWHM = 6
@@ -69,8 +70,8 @@ def power_images(
 
     decim = max(1, round(_STEP * sfreq))
     samples = np.arange(np.abs(times).argmin() % decim, len(times), decim)
-    samples = samples[_within(times[samples], (first, last))]
-    shown, resting = _within(times[samples], window), _within(times[samples], baseline)
+    samples = samples[within(times[samples], (first, last))]
+    shown, resting = within(times[samples], window), within(times[samples], baseline)
     if shown.sum() < 2 or not resting.any():
         raise ValueError(f"The window {window} and baseline {baseline} must each last over 10 ms.")
     pixels = (fwhm[0] / spacing[0], fwhm[1] * sfreq / decim)
@@ -81,10 +82,6 @@ def power_images(
         maps = maps[..., shown] - maps[..., resting].mean(axis=-1, keepdims=True)
         images.append(smooth_images(maps, pixels, step=(1, every)))
     return np.concatenate(images), times[samples][shown][::every]
-
-
-def _within(times: np.ndarray, window: Sequence[float]) -> np.ndarray:
-    return (times >= window[0] - 1e-9) & (times <= window[1] + 1e-9)
 
 
 def _decibels(

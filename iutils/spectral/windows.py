@@ -7,7 +7,7 @@ import numpy as np
 
 def time_mean(values: np.ndarray, times: np.ndarray, window: Sequence[float]) -> np.ndarray:
     """Mean of ``(..., times)`` over a window (s), with both of its edges."""
-    inside = _between(times, window)
+    inside = within(times, window)
     slack = np.diff(times).max(initial=0) + 1e-9
     if not inside.any() or window[0] < times[0] - slack or window[1] > times[-1] + slack:
         raise ValueError(
@@ -26,7 +26,7 @@ def window_mean(
     window: Sequence[float],
 ) -> np.ndarray:
     """Mean of ``(..., freqs, times)`` over a band (Hz) and a window (s), both with their edges."""
-    rows = _between(freqs, band)
+    rows = within(freqs, band)
     if not rows.any():
         raise ValueError(
             f"{band[0]:g} to {band[1]:g} Hz is not a part of this transform, which covers "
@@ -35,5 +35,6 @@ def window_mean(
     return time_mean(values, times, window)[..., rows].mean(axis=-1, dtype=float)
 
 
-def _between(axis: np.ndarray, edges: Sequence[float]) -> np.ndarray:
+def within(axis: np.ndarray, edges: Sequence[float]) -> np.ndarray:
+    """Which values of `axis` lie between two `edges`, or on one but for rounding."""
     return (axis >= edges[0] - 1e-9) & (axis <= edges[1] + 1e-9)
