@@ -26,14 +26,18 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(c.replace('|', '∣') for c in line)} |" for line in lines)
 
 
+def label(runs: pd.DataFrame) -> str:
+    """A procedure's name with a capital, unless it starts with a symbol such as mFC."""
+    return re.sub("^[a-z](?![A-Z])", lambda first: first[0].upper(), runs["name"].iloc[0])
+
+
 def error_rates() -> str:
     def rate(rows: pd.DataFrame) -> str:
         if rows.empty:
             return "–"
         (row,) = rows.itertuples()
         text = f"{100 * row.hits / row.runs:.1f} ({100 * row.low:.1f}–{100 * row.high:.1f})"
-        text = f"**{text}**" if row.low > row.level else text
-        return text if row.runs >= 400 else f"{text}, {row.runs} runs"
+        return f"**{text}**" if row.low > row.level else text
 
     sections = []
     for notebook, table in read("error_rates").groupby("notebook"):
@@ -42,8 +46,7 @@ def error_rates() -> str:
             about, null = runs.iloc[0], runs[runs["effect"] == 0]
             rates = [rate(null[null["data"] == data]) for data in ("synthetic", "real")]
             claim = f"{about['controls']} {100 * about['level']:g}"
-            name = about["name"][0].upper() + about["name"][1:]
-            rows.append([name, "yes" if about["default"] else "", claim, *rates])
+            rows.append([label(runs), "yes" if about["default"] else "", claim, *rates])
         header = ["Procedure", "Default", "Claims (%)", "Synthetic (%)", "Real background (%)"]
         sections.append(f"### Notebook {notebook}\n\n{markdown(header, rows)}")
     return "\n\n".join(sections)
@@ -59,7 +62,7 @@ def power_figure() -> None:
     for (ax, side), (notebook, runs) in zip(panels, notebooks, strict=True):
         for index, (_, curve) in enumerate(runs.groupby(["file", "key"], sort=False)):
             look = {"linestyle": "-" if curve["default"].iloc[0] else ":", "markersize": 4}
-            look |= {"marker": "os^v"[index // 8 % 4], "label": curve["name"].iloc[0]}
+            look |= {"marker": "os^v"[index // 8 % 4], "label": label(curve)}
             ax.plot(curve["effect"], 100 * curve["hits"] / curve["runs"], **look)
         ax.set(title=f"Notebook {notebook}", xlabel="effect", ylabel="Fires (%)", ylim=(-4, 104))
         side.axis("off")
