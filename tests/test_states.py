@@ -72,6 +72,14 @@ def test_the_default_states_are_the_papers():
     assert {len(raw.ch_names) for raw in raws.values()} == {15}  # one fails in the motor task
 
 
+def test_default_trials_shrink_until_uneven_events_give_separate_states():
+    onsets = 4 + np.cumsum([0, 5, 5, 3, *[5] * 8])
+    raw = noise(70, events=[(onset, 0, "go") for onset in onsets])
+    before, after = find_states({"a": raw})
+    assert np.diff(after.spans) == pytest.approx(1.5)
+    assert (after.spans[:-1, 1] <= before.spans[1:, 0]).all()
+
+
 def test_filters_have_the_gain_of_butterworth_filters_run_twice():
     freqs, times = np.array([2, 20, 60, 90, 120, 1]), np.arange(30_000) / 1000
     raw = shared_channels(

@@ -17,6 +17,7 @@ _MIN_TRIALS = 8  # four in each half
 _MIN_SECONDS = 4.0
 _BLOCK_SECONDS = 15.0  # an event this long is a block, not a trial
 _LONGEST_EPOCH = 2.5
+_MOST_SHARED = 0.05  # of the shorter of two states
 _KEYS = ("task", "events", "window", "times")
 
 
@@ -69,7 +70,8 @@ def find_states(
         The events that the default uses. All, if not given.
     epoch_window : (start, stop), optional
         The default's trials, in seconds around the event. If not given, half the time between
-        events on either side, rounded down to 0.5 s and at most 2.5 s.
+        events on either side, rounded down to 0.5 s and at most 2.5 s; less, if uneven spacing
+        would make the two states overlap.
     """
     if states is None:
         found = [
@@ -87,7 +89,7 @@ def find_states(
                 found += _locate(str(name), task, raws[task], rule)
     for a, b in combinations(found, 2):
         shortest = min(np.diff(a.spans).sum(), np.diff(b.spans).sum())
-        if a.task == b.task and _overlap(a.spans, b.spans) > 0.05 * shortest:
+        if a.task == b.task and _overlap(a.spans, b.spans) > _MOST_SHARED * shortest:
             raise ValueError(
                 f"The states {a.name!r} and {b.name!r} share data, which alone would make them "
                 "look alike. Shorten epoch_window, or give states that do not overlap."
@@ -150,8 +152,7 @@ def _default_rules(
         add_note(raw, f"{task}: too few events for trials, so it is taken as continuous.")
         return {task: {}}
     if window is None:
-        gap = np.quantile(np.diff(onsets), 0.1)
-        reach = min(np.floor(gap + 0.01) / 2, _LONGEST_EPOCH)
+        reach = _default_reach(onsets)
         if not reach:
             add_note(raw, f"{task}: events are under 1 s apart, so it is taken as continuous.")
             return {task: {}}
@@ -163,6 +164,18 @@ def _default_rules(
         f"{task} base": {"events": brief, "window": (window[0], 0)},
         task: {"events": brief, "window": (0, window[1])},
     }
+
+
+def _default_reach(onsets: np.ndarray) -> float:
+    """Seconds on either side of an event. A few close events do not shorten every trial."""
+    gap = np.quantile(np.diff(onsets), 0.1)
+    reach = min(np.floor(gap + 0.01) / 2, _LONGEST_EPOCH)
+    while reach > 0.5:
+        shared = _overlap(onsets[:, None] + (-reach, 0), onsets[:, None] + (0, reach))
+        if shared <= _MOST_SHARED / 2 * reach * len(onsets):  # half, as trials may yet be dropped
+            break
+        reach -= 0.5
+    return reach
 
 
 def _locate(name: str, task: str, raw: BaseRaw, rule: Mapping[str, Any]) -> list[State]:

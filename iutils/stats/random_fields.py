@@ -245,7 +245,7 @@ def cluster_table(
           equally smooth everywhere. This is SPM's default. On wavelet maps it favours high
           frequencies, where clusters of noise are larger.
         - ``local_resels``, ``p_local``: the same with each pixel weighted by its own roughness
-          (Worsley et al., 1999): fairer across frequencies, but a little too small.
+          (Worsley et al., 1999), which is fairer across frequencies.
         - ``peak_t``, ``peak_freq``, ``peak_time``, ``p_peak``: the highest pixel, and the smaller
           of its random-field and Bonferroni p.
         - ``start``, ``stop``, ``low_freq``, ``high_freq``: the box around it. These describe the
