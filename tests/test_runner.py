@@ -1,6 +1,7 @@
 import base64
 import json
 import re
+import subprocess
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
@@ -244,3 +245,11 @@ def test_inspect(tmp_path, capsys):
     (tmp_path / "empty.edf").touch()
     assert main(["inspect", str(tmp_path / "empty.edf")]) == 2
     assert "empty.edf is empty" in capsys.readouterr().err
+
+
+def test_highlighting_imports_nothing_so_that_threads_cannot_race():
+    script = (
+        "import sys; from iutils.runner import markup; loaded = set(sys.modules); "
+        "markup.highlight('x = 1'); print([m for m in set(sys.modules) - loaded if 'lexers' in m])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -5,7 +5,12 @@ import re
 from xml.etree import ElementTree
 
 import mistune
+import pygments
 from latex2mathml.converter import convert_to_element
+
+# Not on first use: these packages replace themselves as they load, which two threads can catch.
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
 
 # Code and escaped dollars come first in the pattern, so that no equation starts inside them.
 _CODE_OR_EQUATION = re.compile(
@@ -66,10 +71,6 @@ def put_back(page: str, equations: list[str]) -> str:
 
 def highlight(code: str) -> str:
     """Python source as coloured HTML."""
-    import pygments
-    from pygments.formatters import HtmlFormatter
-    from pygments.lexers import PythonLexer
-
     return pygments.highlight(code, PythonLexer(), HtmlFormatter(cssclass="code"))
 
 
