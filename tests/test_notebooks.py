@@ -4,11 +4,14 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from data_synthetic import ecog_states
+from data_synthetic.bids import write_bids
 from iutils import course
 
 each_notebook = pytest.mark.parametrize("name", course.notebooks())
@@ -122,3 +125,20 @@ def test_first_notebook_on_clinical_files(folder, stem, n_bipolar, real_data, ru
     )
     assert results["by_id"]["bipolar_channels"]["value"] == n_bipolar
     assert results["by_id"]["mains"]["detected"]
+
+
+def test_a_baseline_may_start_before_the_epoch(run_notebook):
+    findings = run_notebook("01", baseline=[-1, -0.5])["findings"]
+    assert {row["id"]: row["detected"] for row in findings}["visual_gamma"]
+
+
+def test_halves_do_not_pass_for_states_in_a_mixed_cohort(run_notebook, tmp_path):
+    tasks = dict(n_subjects=3, n_motor=1, n_speech=0, n_nback=0)
+    small = dict(grids=((4, 4),), sfreq=250.0, rest_seconds=(60, 60), n_trials=(16, 16))
+    study = ecog_states.simulate(scenario="I", **tasks, **small)
+    # The one subject with a task comes last.
+    renamed = {(who.replace("01", "04"), task): f for (who, task), f in study.recordings.items()}
+    write_bids(replace(study, recordings=renamed), tmp_path / "cohort")
+    findings = run_notebook("07", recording=tmp_path / "cohort")["findings"]
+    detected = {row["id"]: row["detected"] for row in findings}
+    assert detected["architecture"] and not detected["cross_state_phase"]

@@ -8,7 +8,7 @@ from scipy.io import savemat
 from data_synthetic import ecog_states
 from data_synthetic.bids import write_bids
 from iutils import io, stats
-from iutils.connectivity.by_state import state_coupling
+from iutils.connectivity.by_state import cohort_matrices, state_coupling
 from iutils.preprocess.comparable import shared_channels
 from iutils.preprocess.states import find_states
 
@@ -44,6 +44,22 @@ CUES = [(onset, 0, "go") for onset in range(4, 57, 4)]
 def test_the_verdict_names_the_planted_scenario(scenario):
     study = ecog_states.simulate(scenario=scenario, **TWO_TASKS)
     assert verdict(measure(study.recordings)) == scenario == study.truth.scenario
+
+
+def test_subjects_with_one_state_are_no_evidence_that_states_share_a_network():
+    study = ecog_states.simulate(scenario="I", **dict(TWO_TASKS, n_subjects=3, n_motor=1))
+    cohort = [
+        measure({key: read for key, read in study.recordings.items() if key[0] == who})
+        for who in ("01", "02", "03")
+    ]
+    assert [one.halved for one in cohort] == [False, True, True]
+    mixed, alone = (
+        stats.architecture_test(*cohort_matrices(subjects, "lagged"), n_draws=99)
+        for subjects in (cohort, cohort[1:])
+    )
+    assert mixed["subjects"].to_dict() == {"halves": 3, "states": 1, "bands": 3}
+    assert mixed.loc["states", "p"] > 0.05
+    assert alone.loc["states", "subjects"] == 2
 
 
 def test_members_of_a_network_are_the_coupled_pairs():

@@ -5,6 +5,7 @@ networks. With one they hold scenario IV, driven by a broadband process. The key
 ``unshared`` use a harder null: scenario I at full strength, with networks that nothing shares.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -16,7 +17,7 @@ from benchmarks.error_rates import Procedure
 from data_synthetic import ecog_states, implantation
 from data_synthetic.background import record
 from iutils import preprocess, stats
-from iutils.connectivity.by_state import StateCoupling, state_coupling
+from iutils.connectivity.by_state import StateCoupling, cohort_matrices, state_coupling
 from iutils.preprocess.comparable import shared_channels
 from iutils.preprocess.states import find_states
 
@@ -35,6 +36,7 @@ PROCEDURES = {
         ("verdict_shafts", "Any architecture, 20 s of 84 depth contacts", True, "FWER"),
         ("unshared", "Sharing claimed in scenario I, 1 subject", True, "FWER"),
         ("unshared_group", "Sharing claimed in scenario I, 5 subjects", True, "FWER"),
+        ("unshared_mixed", "The same, if 4 of them have one state only", True, "FWER"),
         ("moments", "Moments of temporal correlations, as published", False, "FDR"),
         ("broadband", "Broadband by the interval, 1 subject", True, "per test"),
         ("broadband_group", "Broadband by the interval, 5 subjects", True, "per test"),
@@ -45,7 +47,7 @@ _DRAWS, _ALPHA, _COHORT = 119, 0.05, 5
 _SMALL: dict[str, Any] = {
     "n_speech": 0,
     "n_nback": 0,
-    "n_motor": 1,
+    "n_motor": _COHORT,
     "grids": ((4, 4), (3, 4), (3, 4), (3, 4), (3, 4)),
     "sfreq": 250.0,
     "rest_seconds": (60.0, 60.0),
@@ -74,9 +76,11 @@ def simulated(seed: int, effect: float) -> dict[str, bool]:
         fired["independent"] = _timing([_measure(joined, "01")], seed) == "band-limited"
         study = ecog_states.simulate(seed=seed, scenario="I", n_subjects=_COHORT, **_SMALL)
         cohort = [_measure(study, f"{k + 1:02}") for k in range(_COHORT)]
+        at_rest = [replace(s, static=s.halves, halved=True) for s in cohort[1:]]
         first = cohort[0]  # independent bands are only a hard null if coupling fluctuates
         fired["unshared"] = _verdict([first], _NEEDED, seed) not in ("none", "I")
         fired["unshared_group"] = _verdict(cohort, _NEEDED, seed) not in ("none", "I")
+        fired["unshared_mixed"] = _verdict([first, *at_rest], _NEEDED, seed) not in ("none", "I")
     draws = stats.temporal_correlation(first.strongest("plv"), 500, joint=False, seed=seed)
     fired["moments"] = _any(stats.temporal_moments(*draws)["p"])
     return fired | {"broadband": _timing([first], seed) == "broadband"}
@@ -151,13 +155,7 @@ def _across_states(
 
 def _verdict(cohort: list[StateCoupling], measures: tuple[str, ...], seed: int) -> str:
     tests = [
-        stats.architecture_test(
-            [s.static[measure] for s in cohort],
-            [s.halves[measure] for s in cohort],
-            [s.distances for s in cohort],
-            n_draws=_DRAWS,
-            seed=seed,
-        )
+        stats.architecture_test(*cohort_matrices(cohort, measure), n_draws=_DRAWS, seed=seed)
         for measure in measures
     ]
     return stats.architecture_verdict(tests, _ALPHA)[0]

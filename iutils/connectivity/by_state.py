@@ -1,6 +1,6 @@
 """One subject's coupling matrices in every cognitive state and frequency band."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,6 +49,8 @@ class StateCoupling:
         For "plv" and "amplitude", shape (bands, pairs, windows), at steps of 1 s through the first
         continuous state. Pairs are in the order of ``stats.upper_triangle``. Empty without some
         55 s of continuous data.
+    halved
+        True if the subject has one state only, whose halves stand in `states` and `static`.
     """
 
     channels: list[str]
@@ -58,6 +60,7 @@ class StateCoupling:
     static: dict[str, np.ndarray]
     halves: dict[str, np.ndarray]
     dynamics: dict[str, np.ndarray]
+    halved: bool
 
     @property
     def distances(self) -> np.ndarray | None:
@@ -139,7 +142,7 @@ def state_coupling(
         if not state.trials:
             _note_short_spans(first, state, longest)
     halves = {measure: values[-2:] for measure, values in static.items()}
-    if len(states) == 1:
+    if halved := len(states) == 1:
         states, static = parts[-2:], halves
     positions = [io.contacts(raw)[["x", "y", "z"]].to_numpy(float) for raw in raws.values()]
     return StateCoupling(
@@ -150,7 +153,24 @@ def state_coupling(
         {measure: values[: len(states)] for measure, values in static.items()},
         halves,
         {measure: np.array(each) for measure, each in courses.items()},
+        halved,
     )
+
+
+def cohort_matrices(
+    cohort: Collection[StateCoupling], measure: str
+) -> tuple[list[np.ndarray], list[np.ndarray], list[np.ndarray | None]]:
+    """The first three arguments of ``stats.architecture_test``.
+
+    Two halves of one state agree even if no two states do. So where any subject has real states,
+    the halves of the others are averaged back into one, which keeps them out of that question.
+    """
+    mixed = not all(one.halved for one in cohort)
+    static = [
+        one.static[measure].mean(axis=0)[None] if mixed and one.halved else one.static[measure]
+        for one in cohort
+    ]
+    return static, [one.halves[measure] for one in cohort], [one.distances for one in cohort]
 
 
 def _note_short_spans(raw: BaseRaw, state: State, window: float) -> None:
