@@ -28,6 +28,7 @@ dependencies:
   - pymatreader>=1.0
   - pyyaml>=6
   - scipy>=1.14
+  - threadpoolctl>=3.2
   - tqdm>=4.66
   - pip
   - pip:

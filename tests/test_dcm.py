@@ -12,6 +12,7 @@ import mne
 import numpy as np
 import pytest
 from scipy import signal, stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from iutils import dcm
 from iutils.dcm.forward import _derivatives
@@ -185,6 +186,21 @@ def test_an_unfinished_fit_says_so():
     responses = dcm.induced_responses(noisy_trials(np.random.default_rng(5)), TIMES, 2)
     with pytest.warns(RuntimeWarning, match="not converged after 1 steps"):
         assert not dcm.invert(responses, MODELS["full"], max_iterations=1).converged
+
+
+def test_a_fit_takes_one_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        if not pools:
+            pytest.skip("the threads of this linear algebra library cannot be set")
+        return max(pool["num_threads"] for pool in pools)
+
+    during = []
+    monkeypatch.setattr(dcm.inversion, "require_memory", lambda *_: during.append(threads()))
+    responses = dcm.induced_responses(noisy_trials(np.random.default_rng(5)), TIMES, 2)
+    with threadpool_limits(2, "blas"):
+        dcm.invert(responses, MODELS["null"])
+        assert (during, threads()) == ([1], 2)
 
 
 def test_relative_amplitudes_follow_a_step_in_amplitude():

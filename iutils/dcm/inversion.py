@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import threadpool_limits
 
 from iutils.dcm.forward import Parameters, _derivatives, predict
 from iutils.dcm.networks import Network
@@ -53,6 +54,9 @@ class Fit:
     n_iterations: int
 
 
+# NumPy and SciPy can each bring a pool of threads. A fit alternates between them on small
+# matrices, so the pools wait for each other, and it takes ten times as long as on one thread.
+@threadpool_limits.wrap(limits=1, user_api="blas")
 def invert(
     responses: Responses,
     network: Network,
