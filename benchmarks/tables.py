@@ -55,6 +55,7 @@ def error_rates() -> str:
 def power_figure() -> None:
     use_style()
     table = read("error_rates").query("data == 'synthetic'")
+    table = table.groupby(["file", "key"]).filter(lambda curve: curve["effect"].nunique() > 1)
     notebooks = table.groupby("notebook")
     heights = [max(2.0, 0.19 * runs["key"].nunique() + 0.6) for _, runs in notebooks]
     figure = plt.figure(figsize=(10, sum(heights)))

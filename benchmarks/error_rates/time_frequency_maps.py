@@ -68,17 +68,16 @@ def _verdicts(pool: preprocess.TrialPool, first: str, seed: int, null: bool) -> 
     )
     fired["permutation"] = bool((p <= ALPHA).any())
 
+    others = [_fit(pool, name, first)[1] for name in pool.epochs if name != pool.target]
+    fired["channels"] = any(
+        _random_fields(each, weights, ALPHA / (2 * len(pool.epochs)))["peak"]
+        for each in [model, *others]
+        for weights in ([1, -1], [-1, 1])
+    )
     if null:
-        others = [_fit(pool, name, first)[1] for name in pool.epochs if name != pool.target]
         # Of the generated channels, only the last stays at its baseline after a stimulus.
         fired["baseline_rise"] = _random_fields(others[-1], [1, 0])["cluster"]
         fired["baseline_fall"] = _random_fields(others[-1], [-1, 0])["cluster"]
-        fired["channels"] = any(
-            _random_fields(each, weights, ALPHA / (2 * len(pool.epochs)))["peak"]
-            for each in [model, *others]
-            for weights in ([1, -1], [-1, 1])
-        )
-
     return fired
 
 
