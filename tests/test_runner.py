@@ -253,3 +253,17 @@ def test_highlighting_imports_nothing_so_that_threads_cannot_race():
         "markup.highlight('x = 1'); print([m for m in set(sys.modules) - loaded if 'lexers' in m])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("chosen", "expected"),
+    [({}, "1"), ({"OPENBLAS_NUM_THREADS": "3"}, "3"), ({"OMP_NUM_THREADS": "3"}, None)],
+)
+def test_linear_algebra_takes_one_thread_unless_the_user_chose(tiny, monkeypatch, chosen, expected):
+    for name in kernel._THREAD_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    for name, value in chosen.items():
+        monkeypatch.setenv(name, value)
+    assert main(["run", tiny, "--out", "out"]) == 0
+    saved = json.loads(Path("out/tiny/results.json").read_text())
+    assert saved["threads"] == [expected, None]

@@ -26,14 +26,8 @@ import iutils
 
 from .markup import plain
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "LOKY_MAX_CPU_COUNT",
-)
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_THREAD_VARIABLES = (*_BLAS_THREADS, "OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "LOKY_MAX_CPU_COUNT")
 _WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
 
 # ipykernel watches its parent too, but only once it has started, which takes seconds under load.
@@ -132,6 +126,9 @@ def kernel_environment(threads: int | None = None) -> dict[str, str]:
         env["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(paths))
     if threads is not None:
         env.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+    # Our matrices are small: threads gain nothing, and stall when another program has a core.
+    if not any(os.environ.get(name) for name in (*_BLAS_THREADS, "OMP_NUM_THREADS")):
+        env.update(dict.fromkeys(_BLAS_THREADS, "1"))
     return env
 
 
