@@ -42,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is _run and not any(word.startswith("-") for word in rest):
         args.names += rest  # names on both sides of an option
     elif rest and not (args.command is _lab and all(re.match(r"--\S+=", w) for w in rest)):
-        parser.error(f"unrecognised arguments: {' '.join(rest)}")
+        cure = ". Write JupyterLab's options as --name=value" if args.command is _lab else ""
+        parser.error(f"unrecognised arguments: {' '.join(rest)}{cure}")
     if pairs and "pairs" not in args:
         parser.error("this command takes no -p")
     args.pairs, args.rest = [*pairs, *getattr(args, "pairs", [])], rest
