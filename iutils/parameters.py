@@ -2,8 +2,9 @@
 
 Each parameter is a line ``name = default  # comment [rule]``; the comment may also stand on the
 line above. The rule is one of ``number`` or ``integer`` (optionally followed by ``> 0``, ``>= 1``
-or ``0..1``), ``true | false``, ``"a" | "b"``, ``text``, ``texts``, ``numbers``, ``path``,
-``paths``, ``window`` and ``mapping``. ``None`` is allowed where it is the default.
+or ``0..1``), ``true | false``, ``"a" | "b"``, ``text``, ``texts``, ``names`` (texts, or a mapping
+from subject to texts), ``numbers``, ``path``, ``paths``, ``window`` and ``mapping``. ``None`` is
+allowed where it is the default. `LARGEST` bounds the numbers that set the size of a job.
 """
 
 import ast
@@ -13,6 +14,7 @@ import math
 import numbers
 import os
 import re
+import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,17 +22,42 @@ from typing import Any
 
 import yaml
 
+# Far above real use, so that a slip is refused before the work starts.
+LARGEST: dict[str, int] = {
+    "n_draws": 100_000,
+    "n_surrogates": 100_000,
+    "n_repeats": 10_000,
+    "n_recovery": 10_000,
+    "n_trials": 10_000,
+    "n_subjects": 1_000,
+    "n_windows": 1_000,
+    "n_cycles": 1_000,
+    "effect": 1_000,
+    "var_order": 200,
+    "n_modes": 50,
+    "sfreq": 100_000,
+    "smooth_hz": 10_000,
+    "smooth_s": 100,
+}
+LARGEST_OTHER = 1_000_000  # for any other n_*, and the ends of a window
+MAX_VALUES, MAX_DEPTH = 100_000, 20
+
 _NUMERIC = re.compile(r"(number|integer)(?: (>=|>) (\S+)| (\S+?)\.\.(\S+))?")
 _ALLOWED = {
     "true | false": "true or false",
     "text": "text",
     "texts": 'one name or a list of names, such as ["A1", "A2"]',
+    "names": 'one name, a list of names, or either for each subject: {"01": ["A1"], "02": "B3"}',
     "numbers": "a list of numbers, such as [4, 8, 12]",
     "path": "a path",
     "paths": "a path or a list of paths",
     "window": "two rising numbers, such as [-0.5, 1.5]",
     "mapping": 'a mapping, such as {"key": "value"}',
 }
+
+
+class _TooLarge(ValueError):
+    """A value beyond a stated limit."""
 
 
 @dataclass(frozen=True)
@@ -58,15 +85,53 @@ class Parameter:
 
         Only the rule decides what text means, so ``01`` stays text and ``false`` is false.
         """
-        spelt_none = isinstance(value, str) and value.strip().lower() in ("", "none", "null")
-        if self.default is None and (value is None or spelt_none):
-            return None
         try:
-            return _convert(self.rule, value)
-        except (ValueError, TypeError, yaml.YAMLError):
+            value = _plain(value, [MAX_VALUES])
+            nothing = _is_none(value) or (self.name == "bad_channels" and value in ([], ()))
+            if self.default is None and nothing and f'"{value}"' not in self.rule:
+                return None
+            converted = _convert(self.rule, value)
+            if self.rule == "paths" and isinstance(converted, list) and None in converted:
+                _require(self.name != "recording")  # elsewhere a gap means the recording's own
+            self._require_within_limit(converted)
+            return converted
+        except _TooLarge as fault:
+            raise ValueError(f"{self.name} is beyond the limit: {fault}.") from None
+        except (ValueError, TypeError, OverflowError, yaml.YAMLError):
+            shown = repr(value) if len(repr(value)) < 200 else reprlib.repr(value)
             raise ValueError(
-                f"{self.name} = {value!r} is not allowed: give {self.allowed}."
+                f"{self.name} = {shown} is not allowed: give {self.allowed}."
             ) from None
+
+    def _require_within_limit(self, value: Any) -> None:
+        if self.rule.startswith(("number", "integer", "window")):
+            sizes = self.name.startswith("n_") or self.rule == "window"
+            limit = LARGEST.get(self.name, LARGEST_OTHER if sizes else math.inf)
+            largest = max(map(abs, value if isinstance(value, list | tuple) else [value]))
+            if largest > limit:
+                raise _TooLarge(f"give at most {limit:,}, not {largest:,.12g}")
+
+
+class TextLoader(yaml.BaseLoader):
+    """YAML whose scalars stay text (YAML takes 010 for 8), and whose size and depth are bounded."""
+
+    _depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise _TooLarge(f"nest at most {MAX_DEPTH} levels")
+        node: Any = super().compose_node(parent, index)
+        self._depth -= 1
+        if not hasattr(node, "size"):  # an alias counts in full each time that it is used
+            items = node.value if node.id == "sequence" else []
+            items = (
+                [part for pair in node.value for part in pair] if node.id == "mapping" else items
+            )
+            node.size = 1 + sum(getattr(item, "size", 1) for item in items)
+        if node.size > MAX_VALUES:
+            raise _TooLarge(f"give at most {MAX_VALUES:,} values")
+        return node
 
 
 def parse_cell(source: str) -> dict[str, Parameter]:
@@ -84,7 +149,11 @@ def parse_cell(source: str) -> dict[str, Parameter]:
 
 
 def check(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
-    """`given`, converted; or one ValueError that lists every unknown name and bad value."""
+    """`given`, converted; or one ValueError that lists every unknown name and bad value.
+
+    >>> check(parse_cell("band = None  # in Hz [window]"), {"band": "8, 12"})
+    {'band': (8.0, 12.0)}
+    """
     values, faults = {}, []
     for name, value in given.items():
         if name not in declared:
@@ -105,6 +174,28 @@ def _is_rule(rule: str) -> bool:
     return rule in _ALLOWED or rule.startswith('"') or bool(_NUMERIC.fullmatch(rule))
 
 
+def _is_none(value: Any) -> bool:
+    spelt = isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~")
+    return value is None or spelt
+
+
+def _plain(value: Any, room: list[int], depth: int = 0) -> Any:
+    """A copy in Python's own types. `room` counts down the values that may still come."""
+    room[0] -= 1
+    if room[0] < 0 or (isinstance(value, str) and len(value) > 10 * MAX_VALUES):
+        raise _TooLarge(f"give at most {MAX_VALUES:,} values")
+    if depth > MAX_DEPTH:
+        raise _TooLarge(f"nest at most {MAX_DEPTH} levels")
+    if hasattr(value, "tolist"):  # NumPy and pandas
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {_plain(k, room): _plain(item, room, depth + 1) for k, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [_plain(item, room, depth + 1) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
+    return value
+
+
 def _convert(rule: str, value: Any) -> Any:
     if numeric := _NUMERIC.fullmatch(rule):
         return _bounded(value, *numeric.groups())
@@ -116,9 +207,20 @@ def _convert(rule: str, value: Any) -> Any:
             return _text(value)
         case "texts":
             return [_text(item) for item in _items(value)]
+        case "names":
+            if isinstance(value, str) and re.fullmatch(r"\s*\{.*:.*\}\s*", value, re.DOTALL):
+                value = yaml.load(value, TextLoader)
+            if not isinstance(value, Mapping):
+                return _convert("texts", value)
+            _require(bool(value))
+            return {
+                _text(subject): [] if _is_none(own) or own in ([], ()) else _convert("texts", own)
+                for subject, own in value.items()
+            }
         case "paths":
             # A comma is an ordinary character in a path.
-            paths = [_text(item) for item in _items(value, separator=None)]
+            items = _items(value, separator=None)
+            paths = [None if len(items) > 1 and _is_none(item) else _text(item) for item in items]
             return paths if len(paths) > 1 else paths[0]
         case "numbers":
             return [_number(item) for item in _items(value, r"\s*,\s*|\s+")]
@@ -166,19 +268,23 @@ def _items(value: Any, separator: str | None = r"\s*,\s*") -> list[Any]:
     if isinstance(value, str):
         text = value.strip()
         if text[:1] + text[-1:] in ("[]", "()"):
-            value = yaml.load(f"[{text[1:-1]}]", yaml.BaseLoader)  # every item stays text
+            value = yaml.load(f"[{text[1:-1]}]", TextLoader)
         else:
             value = re.split(separator, text) if separator else [value]
     items = [value] if isinstance(value, os.PathLike | numbers.Real) else list(value)
-    _require(bool(items) and not isinstance(value, Mapping))
+    # Going through a mapping or a DataFrame would give its keys.
+    _require(bool(items) and not hasattr(value, "keys"))
     return items
 
 
 def _mapping_from_text(text: str) -> Any:
     for parse in (json.loads, ast.literal_eval):
-        with suppress(ValueError, SyntaxError):
-            return parse(text)
-    return plain_scalars(yaml.load(text, yaml.BaseLoader))
+        with suppress(ValueError, SyntaxError, RecursionError, MemoryError):
+            value = parse(text)
+            break
+    else:
+        value = plain_scalars(yaml.load(text, TextLoader))
+    return _plain(value, [MAX_VALUES])
 
 
 def plain_scalars(value: Any) -> Any:
@@ -187,10 +293,12 @@ def plain_scalars(value: Any) -> Any:
         return {key: plain_scalars(item) for key, item in value.items()}
     if isinstance(value, list):
         return [plain_scalars(item) for item in value]
-    try:
-        return json.loads(value)
-    except (ValueError, TypeError):
+    if not isinstance(value, str):
         return value
+    if re.fullmatch(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", value):
+        return int(value) if value.lstrip("-+").isdecimal() else float(value)
+    words = {"true": True, "false": False, "null": None}
+    return None if value == "None" else words.get(value.lower(), value)
 
 
 def _require(condition: bool) -> None:
