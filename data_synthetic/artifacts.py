@@ -60,6 +60,11 @@ def plan(
     )
 
 
+def spike_and_wave(lag: np.ndarray) -> np.ndarray:
+    """An interictal spike of height about one, `lag` seconds from its peak."""
+    return 0.35 * bump(lag - 0.13, 0.06) - bump(lag, 0.010)
+
+
 def add_in_place(
     data: np.ndarray,
     contacts: pd.DataFrame,
@@ -80,8 +85,7 @@ def add_in_place(
         samples, lag = around(time)
         focus = positions[names.index(artifacts.spike_contact)]
         reach = np.exp(-np.linalg.norm(positions - focus, axis=1) / 0.006)
-        spike_and_wave = 0.35 * bump(lag - 0.13, 0.06) - bump(lag, 0.010)
-        data[:, samples] += rng.uniform(250e-6, 450e-6) * np.outer(reach, spike_and_wave)
+        data[:, samples] += rng.uniform(250e-6, 450e-6) * np.outer(reach, spike_and_wave(lag))
 
     for time in artifacts.widespread_times:
         samples, lag = around(time)
