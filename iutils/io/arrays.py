@@ -1,7 +1,7 @@
 """MATLAB and NumPy files, which hold numbers and leave their meaning to the reader."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from iutils.io.names import listing
 from iutils.io.options import Options, as_list
-from iutils.io.source import Event, Source
+from iutils.io.source import Source, from_matrix, from_trials
 from iutils.io.tables import column_key
 from iutils.io.triggers import cue_events
 from iutils.io.variables import Variables, load_variables
@@ -66,7 +66,7 @@ def read_arrays(path: Path, options: Options) -> Source:
     stated = find("sfreq", lambda array: array.size == 1 and _is_numeric(array))
     sfreq = _rate(path, options.sfreq, stated, times)
     if n_trials == 1:
-        source = _as_source(path, data, sfreq)
+        source = from_matrix(path.name, data[0], sfreq)
         if cues is not None:
             _require_length(path, cues, n_samples, "samples")
             source.events = cue_events(cues, sfreq)
@@ -77,7 +77,7 @@ def read_arrays(path: Path, options: Options) -> Source:
         tmin = options.tmin
         if tmin is None and times is not None:
             tmin = times[0] / np.mean(np.diff(times)) / sfreq  # whatever the unit of the times
-        source = trials_as_source(path, data, sfreq, tmin, labels)
+        source = from_trials(path.name, data, sfreq, tmin, labels)
     if names is not None:
         source.labels = list(map(str, names))
     else:
@@ -106,42 +106,6 @@ def read_positions(path: Path, variable: str | None) -> np.ndarray:
             "read option positions."
         )
     return np.array(positions if positions.shape[1] == 3 else positions.T, float)
-
-
-def trials_as_source(
-    path: Path, data: np.ndarray, sfreq: float, tmin: float | None, labels: Sequence[str]
-) -> Source:
-    """Lay ``(trials, channels, samples)`` end to end, with an event at each trial's time zero."""
-    source = _as_source(path, data, sfreq)
-    length = data.shape[2] / sfreq
-    if tmin is None or not -length < tmin <= 1e-9:
-        source.notes.append(
-            "Time zero is not known to lie inside the trials, so each event is at its trial's "
-            "first sample and there is no baseline. The read option tmin gives that sample's time."
-        )
-        tmin = 0.0
-    source.joins = [trial * length for trial in range(1, len(data))]
-    source.events = [Event(i * length + abs(tmin), 0.0, label) for i, label in enumerate(labels)]
-    source.notes.append(
-        f"The file is cut into trials: windows must lie within {tmin:g} to {tmin + length:g} s."
-    )
-    return source
-
-
-def _as_source(path: Path, data: np.ndarray, sfreq: float) -> Source:
-    n_trials, n_channels, n_samples = data.shape
-    joined = data[0] if n_trials == 1 else data.transpose(1, 0, 2).reshape(n_channels, -1)
-    return Source(
-        name=path.name,
-        labels=[str(i + 1) for i in range(n_channels)],
-        sfreq=sfreq,
-        n_times=n_trials * n_samples,
-        read=lambda picks, start, stop: joined[picks, start:stop],
-        units=[""] * n_channels,
-        scales=np.ones(n_channels),
-        types=[None] * n_channels,
-        files=[path],
-    )
 
 
 def _describe(variables: Variables) -> str:

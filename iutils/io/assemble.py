@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,28 +15,43 @@ from iutils.io import bids, channels, screening
 from iutils.io.arrays import read_positions
 from iutils.io.electrodes import (
     channel_positions,
+    is_native,
     read_electrodes,
     report_join,
     shafts_from_groups,
     to_metres,
 )
 from iutils.io.events import gather_events
-from iutils.io.formats import ARRAY_SUFFIXES, open_source
-from iutils.io.layout import contacts, good_contacts
+from iutils.io.formats import ARRAY_SUFFIXES, open_source, refuse_unused
+from iutils.io.layout import contacts, good_contacts, store_contacts
 from iutils.io.names import INTRACRANIAL, listing, match_names, shaft_key, split_pair
-from iutils.io.options import METRES, Options, as_list, volts
-from iutils.io.provenance import add_input, add_note, side
-from iutils.io.source import LazyRaw, Source, reading
+from iutils.io.objects import from_object, own_copy
+from iutils.io.options import CHOICES, METRES, Options, as_list, volts
+from iutils.io.provenance import add_input, add_note, peek, side
+from iutils.io.raw import Raw, Reader, make_info
+from iutils.io.source import Source, reading
 from iutils.io.tables import column_key
 
 
-def read_file(
-    path: Path, events: Path | None, electrodes: Path | None, options: Options, cohort: bool
+def read_one(
+    item: Any, events: Path | None, electrodes: Path | None, options: Options, cohort: bool
 ) -> BaseRaw:
-    """Read one recording. In a `cohort`, channel names that it lacks are noted, not refused."""
-    apart = electrodes is not None and electrodes.suffix.lower() in ARRAY_SUFFIXES
-    source = open_source(path, replace(options, positions=None) if apart else options)
-    sidecars = bids.find_sidecars(source.files[0], options.space)
+    """Read a file, Raw or Epochs. In a `cohort`, names that it lacks are noted, not refused."""
+    if isinstance(item, Path):
+        apart = electrodes is not None and electrodes.suffix.lower() in ARRAY_SUFFIXES
+        source = open_source(item, replace(options, positions=None) if apart else options)
+        sidecars = bids.find_sidecars(source.files[0], options.space)
+    else:
+        item = item() if callable(item) else item
+        if not isinstance(item, BaseRaw | mne.BaseEpochs):
+            raise ValueError(
+                f"A loader gave a {type(item).__name__}; it must give a Raw or Epochs."
+            )
+        plain = not (events or electrodes or set(options.given()) - set(CHOICES))
+        if plain and isinstance(item, BaseRaw) and _is_ours(item):
+            return adopt(item, options, cohort)
+        refuse_unused(options, "The recording", item.info["sfreq"])
+        source, sidecars = from_object(item, "The recording"), bids.Sidecars()
     if electrodes is not None:
         sidecars = sidecars._replace(electrodes=electrodes, coordsystem=None, notes=())
     _apply_settings(source, sidecars)
@@ -51,9 +67,13 @@ def read_file(
     gains = channels.channel_gains(source, facts, types, options.unit)
     annotations = gather_events(source, names, types, events or sidecars.events, options)
 
-    raw = LazyRaw(source, _info(source, names, types, table), gains, is_contact)
+    positions = np.where(is_contact[:, None], channel_positions(table, names), np.nan)
+    passband = np.nanmax([*source.passbands[:, 0], 0]), np.nanmin([*source.passbands[:, 1], np.inf])
+    info = make_info(names, source.sfreq, types, positions, passband)
+    info["line_freq"], info["temp"] = source.line_freq, source.side
+    store_contacts(info, shafts_from_groups(table, dict(facts["group"])))
+    raw = Raw(info, partial(_volts, source.name, source.read, gains, is_contact), source.n_times)
     raw.set_annotations(annotations, verbose="error")
-    side(raw)["contacts"] = shafts_from_groups(table, dict(facts["group"]))
     side(raw)["notes"] = list(dict.fromkeys(source.notes))
     for file in source.files:
         add_input(raw, file)
@@ -74,8 +94,29 @@ def read_file(
     return _finish(raw, options, source.name)
 
 
-def adopt(raw: BaseRaw, options: Options, cohort: bool) -> BaseRaw:
-    """Put a generated recording through the same choices and checks as a file."""
+def _volts(
+    name: str,
+    read: Reader,
+    gains: np.ndarray,
+    is_contact: np.ndarray,
+    picks: np.ndarray,
+    *span: int,
+) -> np.ndarray:
+    with reading(name):
+        data = read(picks, *span) * gains[picks, None]
+    # One NaN would spread through a whole filtered trace. These samples are annotated.
+    for row in np.flatnonzero(is_contact[picks] & ~np.isfinite(data.sum(axis=1))):
+        np.nan_to_num(data[row], copy=False, posinf=0, neginf=0)
+    return data
+
+
+def _is_ours(raw: BaseRaw) -> bool:
+    return peek(raw, "contacts") is not None and not any(map(len, raw.annotations.ch_names))
+
+
+def adopt(given: BaseRaw, options: Options, cohort: bool) -> BaseRaw:
+    """Put a copy of a generated or already read recording through a file's choices and checks."""
+    raw = own_copy(given)
     _choose_channels(raw, options, cohort)
     picks = np.array(good_contacts(raw))
     found = screening.survey(raw.get_data, picks, raw.n_times, raw.info["sfreq"])
@@ -117,14 +158,13 @@ def _contact_table(
 ) -> pd.DataFrame:
     """Names as in the recording, positions in metres, and whatever else is known."""
     path, positions, unit = sidecars.electrodes, source.positions, source.position_unit
+    space = source.space if path is None else None
     source.files += filter(None, [path, sidecars.coordsystem])
     if path is not None and path.suffix.lower() not in ARRAY_SUFFIXES:
         table, unit = read_electrodes(path, names, source.notes)
         system = bids.read_json(sidecars.coordsystem)
         stated, space = system.get("iEEGCoordinateUnits"), system.get("iEEGCoordinateSystem")
         unit = str(stated).strip().lower() if stated else unit
-        if space and not bids.is_template(str(space)):
-            table["native_space"] = str(space)
     else:
         if path is not None:
             positions, unit = read_positions(path, options.positions), None
@@ -133,31 +173,16 @@ def _contact_table(
                     f"{path.name} has {len(positions)} positions for the {len(names)} channels of "
                     f"{source.name}. Without names they must match in order: use a table instead."
                 )
-        table = pd.DataFrame({"name": names})
+        table = pd.DataFrame(source.contacts).assign(name=names)
         table[["x", "y", "z"]] = np.nan if positions is None else positions
     positions = table[["x", "y", "z"]].to_numpy(float)
     if options.position_unit:
         table[["x", "y", "z"]] = positions * METRES[options.position_unit]
     else:
         table[["x", "y", "z"]] = to_metres(positions, unit, source.notes)
+    if path is not None or "native_space" not in table:
+        table["native_space"] = is_native(table[["x", "y", "z"]].to_numpy(), space, source.notes)
     return table
-
-
-def _info(source: Source, names: list[str], types: list[str], table: pd.DataFrame) -> mne.Info:
-    info = mne.create_info(names, source.sfreq, types, verbose="error")
-    info["line_freq"] = source.line_freq
-    if source.passband and 0 <= source.passband[0] < source.passband[1] <= source.sfreq / 2:
-        with info._unlock():  # MNE has no public way to state a recording's filters
-            info["highpass"], info["lowpass"] = source.passband
-    placed = {
-        name: position
-        for name, kind, position in zip(names, types, channel_positions(table, names), strict=True)
-        if kind in INTRACRANIAL and np.isfinite(position).all()
-    }
-    if placed:  # in any frame but "head", MNE would move them
-        montage = mne.channels.make_dig_montage(placed, coord_frame="head")
-        info.set_montage(montage, on_missing="ignore", verbose="error")
-    return info
 
 
 def _choose_channels(raw: BaseRaw, options: Options, cohort: bool) -> None:
@@ -249,7 +274,7 @@ def _describe_layout(raw: BaseRaw, options: Options) -> None:
         add_note(raw, f"{table['bipolar'].sum()} channels are already bipolar.")
     shafts = dict(list(table[~table["bipolar"]].dropna(subset="number").groupby("shaft")))
     by_key = {shaft_key(str(shaft)): members for shaft, members in shafts.items()}
-    row_lengths = {}
+    row_lengths = dict(peek(raw, "row_lengths", {}))
     for grid, (n_rows, row_length) in (options.grid_shape or {}).items():
         members = by_key.get(shaft_key(str(grid)))
         if members is None:

@@ -110,11 +110,6 @@ def _choose_space(spaces: list[str], wanted: str | None) -> str:
     raise ValueError(f"space is {wanted!r}, but the spaces are: {listing(spaces) or 'none'}.")
 
 
-def is_template(space: str) -> bool:
-    """Whether a BIDS coordinate system is a standard brain's, and so the same for all subjects."""
-    return space.lower().startswith(("mni", "icbm", "ixi", "fsaverage", "fslr", "talairach", "unc"))
-
-
 def read_json(*paths: Path | None) -> dict[str, Any]:
     """Merge JSON sidecars; later ones win."""
     merged: dict[str, Any] = {}

@@ -9,8 +9,10 @@ import mne
 import numpy as np
 
 from iutils.io.names import clean_labels, guess_types, listing
+from iutils.io.objects import from_mne
 from iutils.io.options import Options
-from iutils.io.source import Event, Source, from_mne, reading
+from iutils.io.raw import edf_scales
+from iutils.io.source import Event, Source, reading
 
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 
@@ -134,10 +136,10 @@ def _open(path: Path, header: _Header, signals: list[int]) -> Source:
     with reading(path.name):
         # Latin-1 keeps every byte, so that the text can be decoded properly below.
         raw: Any = read(path, exclude=exclude, encoding="latin-1", verbose="error")
-    source = from_mne(raw, path)
+    source = from_mne(raw, path.name)
     source.labels = [_decode(header.labels[i]) for i in signals]
     source.units = [_decode(header.units[i]) for i in signals]
-    source.scales = np.array(raw._raw_extras[0]["units"], float)
+    source.scales = edf_scales(raw)
     source.events = [e._replace(label=_decode(e.label.encode("latin-1"))) for e in source.events]
     return source
 
@@ -182,11 +184,12 @@ def close_gaps(events: list[Event], source: Source) -> list[Event]:
         return float(np.clip(time - (resumes - gaps), 0, abs(gaps)) @ np.sign(gaps))
 
     kept = []
-    for onset, duration, label in events:
+    for event in events:
+        onset, duration, label = event[:3]
         start, stop = onset - skipped(onset), onset + duration - skipped(onset + duration)
         paused = np.any((onset >= resumes - gaps) & (onset < resumes - 1e-9))
         if not paused or (label.upper().startswith("BAD_") and stop > start):
-            kept.append(Event(start, stop - start, label))
+            kept.append(event._replace(onset=start, duration=stop - start))
     if len(kept) < len(events):
         source.notes.append(f"Events left out: {len(events) - len(kept)} during a pause.")
     return kept

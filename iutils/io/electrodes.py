@@ -10,7 +10,7 @@ import pandas as pd
 
 from iutils.io.names import clean_labels, listing, name_key, split_contact, split_pair
 from iutils.io.options import METRES
-from iutils.io.tables import column_key, find_column, is_missing, numbers, read_table
+from iutils.io.tables import column_key, find_column, is_missing, numbers, read_table, typed
 
 NAME_COLUMNS = ("name", "channel", "channel_name", "ch_name", "contact", "contact_name", "label")
 _NAMES = (*NAME_COLUMNS, "electrode", "electrode_name")
@@ -20,6 +20,9 @@ _TISSUES = {"grey": "gr[ae]y(?:matter)?|gm?|cortex", "white": "white(?:matter)?|
 _HEAD = 0.25  # m: no two contacts are further apart along an axis
 _REACH = (0.01, 0.3)  # m: how far the outermost can be from the origin, in any usual space
 _PITCH = 0.0047  # m: midway, on a log scale, between the closest and widest usual spacings
+_TEMPLATES = ("mni", "icbm", "ixi", "fsaverage", "fslr", "tal", "unc", "spm")
+# m: a rounded box that holds the MNI brain with about a centimetre to spare.
+_BRAIN_CENTRE, _BRAIN_RADII = np.array([0, -0.017, 0.008]), np.array([0.082, 0.1, 0.085])
 
 
 def read_electrodes(
@@ -61,7 +64,7 @@ def read_electrodes(
         result["tissue"] = np.where(white, "white", "")
     for column in table:
         if column not in used and column not in result:
-            result[column] = _typed(table, column)
+            result[column] = typed(table, column)
 
     result = result[result["name"] != ""].drop_duplicates()
     respelt = result["name"].map(name_key).duplicated() & ~result["name"].isin(channels)
@@ -76,21 +79,6 @@ def read_electrodes(
 def _tissue(cell: str) -> str:
     matches = (name for name, form in _TISSUES.items() if re.fullmatch(form, column_key(cell)))
     return next(matches, "")
-
-
-def _typed(table: pd.DataFrame, column: str) -> pd.Series:
-    """A further column as truth values or numbers where every cell is one, else as text."""
-    cells = table[column]
-    if set(cells.str.casefold()) <= {"true", "false"}:
-        return cells.str.casefold() == "true"
-    if not cells.str.match(r"0[0-9]").any():  # "01" is a name
-        try:
-            values = pd.Series(numbers(table, column), index=cells.index)
-        except ValueError:
-            pass
-        else:
-            return values.astype(int) if cells.str.fullmatch(r"-?[0-9]{1,15}").all() else values
-    return cells.map(lambda cell: "" if is_missing(cell) else cell)
 
 
 def join_names(listed: Sequence[str], channels: Sequence[str]) -> list[str]:
@@ -123,7 +111,7 @@ def to_metres(positions: np.ndarray, stated: str | None, notes: list[str]) -> np
         for unit, size in METRES.items()
         if span * size <= _HEAD and _REACH[0] <= reach * size <= _REACH[1]
     ]
-    if stated in possible:
+    if stated in possible or (stated == "m" and span <= _HEAD and reach <= _REACH[1]):
         return positions * METRES[str(stated)]
     if not possible:
         notes.append(
@@ -143,6 +131,22 @@ def to_metres(positions: np.ndarray, stated: str | None, notes: list[str]) -> np
         doubt += f"{reach * METRES[stated]:.3g} m from the origin. "
     notes.append(f"{doubt}Positions were taken to be in {unit}, from {evidence}.")
     return positions * METRES[unit]
+
+
+def is_native(positions: np.ndarray, space: str | None, notes: list[str]) -> bool:
+    """Whether positions, in metres, are said or seen not to be in a standard brain's space."""
+    known = positions[np.isfinite(positions).all(axis=1)]
+    if not len(known):
+        return False
+    outside = np.sum(np.sum(abs((known - _BRAIN_CENTRE) / _BRAIN_RADII) ** 3, axis=1) > 1)
+    if space and not space.lower().startswith(_TEMPLATES):
+        cause = f"Positions are in {space}, which is no template space"
+    elif outside > 0.2 * len(known):
+        cause = f"{outside} of {len(known)} positions lie outside a template brain"
+    else:
+        return False
+    notes.append(f"{cause}: they give distances, but no place on a brain or across subjects.")
+    return True
 
 
 def channel_positions(table: pd.DataFrame, names: Sequence[str]) -> np.ndarray:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from iutils.io.edf import close_gaps
 from iutils.io.names import listing, match_names
+from iutils.io.objects import as_extras
 from iutils.io.options import SECONDS, Options
 from iutils.io.source import JOIN, Event, Source
-from iutils.io.tables import column_key, find_column, is_missing, numbers, read_table
+from iutils.io.tables import column_key, find_column, is_missing, numbers, read_table, typed
 from iutils.io.triggers import channel_events
 
 _UNITS = {
@@ -99,11 +100,15 @@ def _table_events(path: Path, source: Source, options: Options) -> list[Event]:
             f"samples, set the read option onset_unit to 'ms' or 'samples'; {unit or 's'!r} "
             "keeps those that fit."
         )
-    durations = np.zeros(len(table))
+    durations, timing = np.zeros(len(table)), [column]
     if column := find_column(table, list(_DURATIONS)):
         durations = _seconds(table, column, _DURATIONS[column_key(column)] or unit, source)
+        timing.append(column)
     durations = np.nan_to_num(durations).clip(0)
-    events = list(map(Event, onsets, durations, _table_labels(table, source, options)))
+    labels, column = _table_labels(table, source, options)
+    others = {c: typed(table, c) for c in table if c and c not in (*timing, column)}
+    extras = as_extras(pd.DataFrame(others, table.index))
+    events = list(map(Event, onsets, durations, labels, extras))
 
     if source.gaps and unit != "samples" and np.any(onsets >= source.joins[0]):
         if options.onsets_include_gaps is None:
@@ -123,7 +128,10 @@ def _seconds(table: pd.DataFrame, column: str, unit: str | None, source: Source)
     return step * numbers(table, column, largest=source.n_times / source.sfreq / step)
 
 
-def _table_labels(table: pd.DataFrame, source: Source, options: Options) -> list[str]:
+def _table_labels(
+    table: pd.DataFrame, source: Source, options: Options
+) -> tuple[list[str], str | None]:
+    """The labels, and the column that they come from."""
     name = table.attrs["name"]
     if options.event_column:
         column = find_column(table, [options.event_column])
@@ -139,8 +147,8 @@ def _table_labels(table: pd.DataFrame, source: Source, options: Options) -> list
         others = [c for c in table if column_key(c) not in {*_ONSETS, *_DURATIONS}]
         hint = f" The read option event_column takes them from {listing(others)}." if others else ""
         source.notes.append(f"{name} has no trial_type column, so every label is 'event'.{hint}")
-        return ["event"] * len(table)
-    return _one_spelling([label or "n/a" for label in table[column]], source)
+        return ["event"] * len(table), None
+    return _one_spelling([label or "n/a" for label in table[column]], source), column
 
 
 def _usable(events: list[Event], source: Source) -> list[Event]:
@@ -152,7 +160,7 @@ def _usable(events: list[Event], source: Source) -> list[Event]:
         if np.isnan(event.onset):
             dropped["without an onset"] += 1
         elif is_mark(event.label) and event.onset < 0 < event.onset + event.duration:
-            kept[key] = Event(0.0, event.onset + event.duration, event.label)
+            kept[key] = event._replace(onset=0.0, duration=event.onset + event.duration)
         elif not 0 <= event.onset < source.n_times / source.sfreq:
             dropped["outside the recording"] += 1
         elif key in kept:
@@ -181,6 +189,7 @@ def _annotations(events: list[Event], source: Source) -> mne.Annotations:
         [event.onset for event in events],
         [min(event.duration, max(length - event.onset, 0)) for event in events],
         [event.label for event in events],
+        extras=[event.extras for event in events],
     )
 
 

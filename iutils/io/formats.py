@@ -8,13 +8,12 @@ from pathlib import Path, PureWindowsPath
 
 import mne
 import numpy as np
-from mne.io import BaseRaw
 
-from iutils.io.arrays import read_arrays, trials_as_source
+from iutils.io.arrays import read_arrays
 from iutils.io.edf import read_edf
-from iutils.io.names import INTRACRANIAL
+from iutils.io.objects import from_mne, from_object
 from iutils.io.options import Options
-from iutils.io.source import Source, from_mne, reading
+from iutils.io.source import Source, reading
 from iutils.io.tables import read_text, require_file
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz")
@@ -28,9 +27,9 @@ def open_source(path: Path, options: Options) -> Source:
         path = require_file(path)
     suffix = path.suffix.lower()
     if suffix in ARRAY_SUFFIXES:
-        return read_arrays(path, options)
-    if given := [name for name in _ARRAY_OPTIONS if getattr(options, name) is not None]:
-        raise ValueError(f"{given[0]} is for .mat, .npy and .npz files, not for {path.name}.")
+        source = read_arrays(path, options)
+        source.files.append(path)
+        return source
     if suffix in (".tsv", ".csv", ".json", ".txt", ".xlsx"):
         raise ValueError(
             f"{path.name} is not a recording. Give an EDF, BDF, BrainVision, FIF, EEGLAB, MATLAB "
@@ -51,12 +50,20 @@ def open_source(path: Path, options: Options) -> Source:
         source = read_edf(path, options)
     else:
         source = readers.get(suffix, _read_other)(path)
-    if options.sfreq and abs(source.sfreq - options.sfreq) > 1e-3 * options.sfreq:
+    refuse_unused(options, path.name, source.sfreq)
+    source.files.insert(0, path)
+    return source
+
+
+def refuse_unused(options: Options, name: str, sfreq: float) -> None:
+    """Refuse the options for arrays, given for a recording that describes itself."""
+    if given := [option for option in options.given() if option in _ARRAY_OPTIONS]:
+        raise ValueError(f"{given[0]} is for .mat, .npy and .npz files, not for {name}.")
+    if options.sfreq and abs(sfreq - options.sfreq) > 1e-3 * options.sfreq:
         raise ValueError(
-            f"sfreq is {options.sfreq:g}, but {path.name} is sampled at {source.sfreq:g} Hz. "
+            f"sfreq is {options.sfreq:g}, but {name} is sampled at {sfreq:g} Hz. "
             "Leave sfreq out: it does not resample."
         )
-    return source
 
 
 def _beside(path: Path, name: str) -> Path | None:
@@ -102,7 +109,7 @@ def _read_brainvision(path: Path) -> Source:
             f"{data.name} is truncated: its {raw.n_times} samples end before its header or "
             "markers say that they should. Copy it again."
         )
-    source = from_mne(raw, path)
+    source = from_mne(raw, path.name)
     rows = [
         [*entries.get(f"Ch{i + 1}", "").split(","), "", "", ""] for i in range(len(raw.ch_names))
     ]
@@ -130,13 +137,13 @@ def _companion(header: Path, stated: str, suffix: str) -> Path:
 def _read_fif(path: Path) -> Source:
     with reading(path.name):
         if re.search(r"[-_]epo\.fif", path.name, re.IGNORECASE):
-            return _from_epochs(mne.read_epochs(path, proj=False, verbose="error"), path)
+            return from_object(mne.read_epochs(path, proj=False, verbose="error"), path.name)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             raw = mne.io.read_raw_fif(path, verbose="warning")
     if any("Invalid tag" in str(warning.message) for warning in caught):
         raise ValueError(f"{path.name} is truncated. Copy it again.")
-    source = _with_channel_facts(from_mne(raw, path), raw)
+    source = from_object(raw, path.name)
     source.files += [Path(name) for name in raw.filenames[1:] if name]  # large files come in parts
     return source
 
@@ -152,12 +159,12 @@ def _read_eeglab(path: Path) -> Source:
         try:
             raw = mne.io.read_raw_eeglab(readable, preload=upper_case, verbose="error")
         except TypeError:  # how MNE says that the file holds trials
-            source = _from_epochs(mne.read_epochs_eeglab(readable, verbose="error"), path)
+            source = from_object(mne.read_epochs_eeglab(readable, verbose="error"), path.name)
         else:
-            source = _with_channel_facts(from_mne(raw, path), raw)
+            source = from_object(raw, path.name)
     # EEGLAB has no unit field: microvolts are a convention. Its positions are for the scalp.
     source.units, source.scales = ["µV"] * len(source.labels), np.full(len(source.labels), 1e-6)
-    source.positions, source.files = None, files
+    source.positions, source.space, source.files = None, None, files[1:]
     return source
 
 
@@ -171,30 +178,4 @@ def _read_other(path: Path) -> Source:
         raise ValueError(
             f"{path.name} is in no format that MNE reads. Export it as EDF or BrainVision."
         ) from None
-    return _with_channel_facts(from_mne(raw, path), raw)
-
-
-def _from_epochs(epochs: mne.BaseEpochs, path: Path) -> Source:
-    labels = {code: label for label, code in epochs.event_id.items()}
-    source = trials_as_source(
-        path,
-        epochs.get_data(verbose="error"),
-        epochs.info["sfreq"],
-        epochs.tmin,
-        [labels[code] for code in epochs.events[:, 2]],
-    )
-    source.labels, source.units = list(epochs.ch_names), ["V"] * len(epochs.ch_names)
-    return _with_channel_facts(source, epochs)
-
-
-def _with_channel_facts(source: Source, data: BaseRaw | mne.BaseEpochs) -> Source:
-    types = data.get_channel_types()
-    # "eeg" is what readers call a channel of unknown type, unless others are called contacts.
-    meant = any(kind in INTRACRANIAL for kind in types)
-    source.types = [kind if meant or kind != "eeg" else None for kind in types]
-    source.bads = list(data.info["bads"])
-    source.line_freq = data.info["line_freq"]
-    positions = np.array([channel["loc"][:3] for channel in data.info["chs"]])
-    source.positions = np.where(positions.any(axis=1, keepdims=True), positions, np.nan)
-    source.position_unit = "m"
-    return source
+    return from_object(raw, path.name)

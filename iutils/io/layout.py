@@ -1,16 +1,24 @@
 """Where the contacts are, and which of them are neighbours."""
 
+import json
 from collections import defaultdict
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
 from iutils.io.names import INTRACRANIAL, shaft_key, split_contact, split_pair
+from iutils.io.provenance import peek
 
 _COLUMNS = ["name", "shaft", "number", "x", "y", "z", "region", "tissue", "type", "bipolar"]
+_COLUMNS += ["native_space"]
+# The contact table is kept as text in info["temp"] and, since FIF saves that, in the description.
+_STORED = "ieeg-notebooks contacts: "
+_FIRST_ID = 100_001  # of MNE's logical channel numbers, which outlast renaming, picking and saving
 # Along a row, contacts are one pitch apart. From the end of a row to the start of the next is
 # 1.4 pitches in a grid two wide and 3.2 or more in the usual ones.
 _ROW_END = 2.0
@@ -29,30 +37,110 @@ def contacts(raw: BaseRaw) -> pd.DataFrame:
         One row for each channel, in the order of `raw`: ``name``; ``shaft`` (or grid; ``""``
         if unknown); ``number`` on it (NaN if unknown); ``x``, ``y``, ``z`` in metres (NaN if
         unknown); ``region``; ``tissue`` (``"grey"``, ``"white"`` or ``""``); the MNE channel
-        ``type``; ``bipolar``; and any further columns of the electrode table.
+        ``type``; ``bipolar``; ``native_space`` (True where the positions are known or seen not to
+        be in a template space such as MNI); and any further columns of the electrode table.
 
         A bipolar channel without a row of its own takes after its first contact, or after
         the second if only that one is in grey matter.
+
+    Examples
+    --------
+    >>> info = mne.create_info(["A1", "A2", "B1-B2"], 500, "seeg")
+    >>> contacts(mne.io.RawArray(np.zeros((3, 9)), info, verbose=False)).iloc[:, [0, 1, 2, 9]]
+        name shaft  number  bipolar
+    0     A1     A       1    False
+    1     A2     A       2    False
+    2  B1-B2     B       1     True
     """
-    table = (raw.info.get("temp") or {}).get("contacts")
-    known = {} if table is None else {row["name"]: row for row in table.to_dict("records")}
-    spellings = _shaft_spellings(raw.ch_names)
+    table = _stored(raw)
+    if isinstance(table, pd.DataFrame):  # as a generator gives it
+        table = _as_text({"": _records(table)})
+    channels = raw.info["chs"]
+    return _contacts(
+        table,
+        tuple(raw.ch_names),
+        tuple(raw.get_channel_types()),
+        tuple(channel["logno"] for channel in channels),
+        np.array([channel["loc"][:3] for channel in channels], float).tobytes(),
+    ).copy()
+
+
+@lru_cache(maxsize=32)
+def _contacts(
+    text: str | None, names: tuple[str, ...], kinds: tuple[str, ...], ids: tuple, places: bytes
+) -> pd.DataFrame:
+    by_id = json.loads(text.removeprefix(_STORED)) if text else {}
+    by_name = {row["name"]: row for row in [*by_id.pop("", []), *by_id.values()]}
+    if len(set(ids)) < len(ids):  # channels of two recordings were put together
+        by_id = {}
+    spellings = _shaft_spellings(list(names))
+    positions = np.frombuffer(places).reshape(-1, 3)
+    # MNE marks an unknown position with NaN or, in older files, with zeros.
+    positions = np.where(positions.any(axis=1, keepdims=True), positions, np.nan)
     rows = []
-    for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
-        name = channel["ch_name"]
+    for name, kind, key, (x, y, z) in zip(names, kinds, ids, positions.tolist(), strict=True):
         pair = split_pair(name) if kind in INTRACRANIAL else None
-        row = dict(known.get(name) or _inherited(pair, known))
-        contact = split_contact(pair[0] if pair else name) if kind in INTRACRANIAL else None
-        shaft, number = contact or ("", np.nan)
+        row = dict(by_id.get(str(key)) or by_name.get(name) or _inherited(pair, by_name))
+        shaft, number = _named_place(name) if kind in INTRACRANIAL else ("", np.nan)
         for column in ("shaft", "region", "tissue"):
             row[column] = "" if pd.isna(row.get(column)) else str(row[column])
         row["shaft"] = row["shaft"] or spellings.get(shaft, shaft)
-        # MNE marks an unknown position with NaN or, in older files, with zeros.
-        position = channel["loc"][:3] if channel["loc"][:3].any() else np.full(3, np.nan)
-        row.update(zip("xyz", position, strict=True))
-        rows.append(row | {"name": name, "number": number, "type": kind, "bipolar": bool(pair)})
-    frame = pd.DataFrame(rows)
-    return frame[_COLUMNS + [column for column in frame if column not in _COLUMNS]]
+        if pd.isna(row.get("number")) or kind not in INTRACRANIAL:
+            row["number"] = number
+        row["bipolar"] = bool(pair) or row.get("bipolar") is True
+        row["native_space"] = row.get("native_space") is True
+        rows.append(row | {"name": name, "type": kind, "x": x, "y": y, "z": z})
+    columns = dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])
+    return pd.DataFrame({column: [row.get(column, np.nan) for row in rows] for column in columns})
+
+
+def store_contacts(info: mne.Info, table: pd.DataFrame) -> None:
+    """Tie the rows of `table` to the channels that they name, in a new `info`."""
+    by_name, by_id = {row["name"]: row for row in _records(table)}, {}
+    spellings = _shaft_spellings(info["ch_names"])
+    for key, channel in enumerate(info["chs"], _FIRST_ID):
+        channel["logno"], name = key, channel["ch_name"]
+        row = {**(by_name.get(name) or _inherited(split_pair(name), by_name)), "name": name}
+        shaft, number = _named_place(name)
+        # What the name says is not stored, so that it follows a new name.
+        for column, named in (("shaft", spellings.get(shaft, shaft)), ("number", number)):
+            if row.get(column) == named:
+                del row[column]
+        by_id[str(key)] = row
+    info["temp"]["contacts"] = info["description"] = _as_text(by_id)
+
+
+def has_contact_table(raw: BaseRaw) -> bool:
+    """Whether `raw` was read, derived or generated by this package."""
+    return _stored(raw) is not None
+
+
+def _stored(raw: BaseRaw) -> Any:
+    saved = raw.info["description"] or ""
+    return peek(raw, "contacts", saved if saved.startswith(_STORED) else None)
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Without what MNE itself keeps for each channel."""
+    kept = [(i, str(c)) for i, c in enumerate(table) if c not in ("x", "y", "z", "type")]
+    return [{column: row[i] for i, column in kept} for row in table.to_numpy(object).tolist()]
+
+
+def _as_text(rows: dict[str, Any]) -> str:
+    def plain(value: Any) -> Any:
+        return (
+            value.item()
+            if isinstance(value, np.generic)
+            else None
+            if value is pd.NA
+            else str(value)
+        )
+
+    return _STORED + json.dumps(rows, default=plain)
+
+
+def _named_place(name: str) -> tuple[str, float]:
+    return split_contact((split_pair(name) or (name,))[0]) or ("", np.nan)
 
 
 def good_contacts(raw: BaseRaw) -> list[int]:
@@ -124,7 +212,7 @@ def neighbours(raw: BaseRaw, *, bridge: bool = False) -> list[tuple[str, str]]:
     """
     table = contacts(raw)
     table = table[table["number"].notna() & ~table["bipolar"]]
-    row_lengths = (raw.info.get("temp") or {}).get("row_lengths", {})
+    row_lengths = peek(raw, "row_lengths", {})
     pairs = []
     for shaft, members in table.groupby("shaft", sort=False):
         members = members.sort_values("number", kind="stable")

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 from iutils.io.tables import tidy
 
@@ -51,6 +52,7 @@ def clean_labels(labels: Iterable[str]) -> list[str]:
     ]
 
 
+@lru_cache(maxsize=8192)
 def split_contact(name: str) -> tuple[str, int] | None:
     """``"A_04"`` gives ``("A", 4)``; a bare number has the shaft ``""``."""
     match = _CONTACT.fullmatch(name)
@@ -59,6 +61,7 @@ def split_contact(name: str) -> tuple[str, int] | None:
     return match[1] + match[3], int(match[2])
 
 
+@lru_cache(maxsize=8192)
 def split_pair(name: str) -> tuple[str, str] | None:
     """``"A1-A2"`` and ``"A1-2"`` give ``("A1", "A2")``."""
     match = _PAIR.fullmatch(name)

@@ -14,6 +14,8 @@ _VOLTS = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9, "micro": 1
 _VOLTS |= dict.fromkeys(["u", "μ", "âμ", "î¼", "ƒê", "\x83ê"], 1e-6)
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+# The options that choose within any recording; the others say how to read one.
+CHOICES = ("channels", "bad_channels", "line_freq", "grid_shape")
 _CHANNEL_TYPES = ("seeg", "ecog", "dbs", "eeg", "ecg", "eog", "emg", "stim", "misc")
 
 
@@ -68,6 +70,11 @@ class Options:
             isinstance(self.grid_shape, Mapping) and all(map(_is_shape, self.grid_shape.values())),
             "a mapping from a grid's name to [rows, contacts per row], such as {'G': [4, 8]}",
         )
+
+    def given(self) -> list[str]:
+        return [
+            name for name, value in vars(self).items() if value is not None and value is not False
+        ]
 
     def _require(self, name: str, valid: bool, allowed: str) -> None:
         if getattr(self, name) is not None and not valid:

@@ -15,9 +15,15 @@ def side(raw: BaseRaw) -> dict[str, Any]:
     return raw.info["temp"]
 
 
+def peek(raw: BaseRaw, key: str, default: Any = None) -> Any:
+    """One entry, without touching `raw`, whose owner may use ``temp`` for anything."""
+    temp = raw.info.get("temp")
+    return temp.get(key, default) if isinstance(temp, dict) else default
+
+
 def notes(raw: BaseRaw) -> list[str]:
     """What was renamed, dropped, rescaled or found suspect in `raw`, as sentences."""
-    return list((raw.info.get("temp") or {}).get("notes", []))
+    return list(peek(raw, "notes", []))
 
 
 def add_note(raw: BaseRaw, text: str) -> None:
@@ -35,7 +41,7 @@ def inputs(raw: BaseRaw) -> list[dict[str, str]]:
         ``{"name": ..., "sha256": ...}`` for each file; names have no folder. Empty for
         generated data.
     """
-    paths = map(Path, (raw.info.get("temp") or {}).get("inputs", []))
+    paths = map(Path, peek(raw, "inputs", []))
     return [
         {"name": path.name, "sha256": _checksum(path, path.stat().st_size, path.stat().st_mtime_ns)}
         for path in paths

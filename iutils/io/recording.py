@@ -1,7 +1,7 @@
 """The two ways in: one recording, or every recording of a study."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,24 +11,27 @@ import mne
 from mne.io import BaseRaw
 
 from iutils.io import bids
-from iutils.io.assemble import adopt, read_file
+from iutils.io.assemble import read_one
 from iutils.io.names import listing
-from iutils.io.options import Options, as_list, parse_options
-from iutils.io.provenance import add_note, notes, side
+from iutils.io.options import CHOICES, Options, as_list, parse_options
+from iutils.io.provenance import add_note, notes, peek, side
 from iutils.io.tables import PathLike, require_file
 
 Loader = Callable[[], BaseRaw]
 _Paths = PathLike | Sequence[PathLike | None] | None
 
 _ENTITIES = {"subject": "sub", "session": "ses", "task": "task", "acquisition": "acq", "run": "run"}
-_FOR_GENERATED = ("channels", "bad_channels", "line_freq", "grid_shape")
 
 
 class _File(NamedTuple):
-    path: Path
+    path: Any  # a Path, or a Raw, Epochs or loader
     events: Path | None
     electrodes: Path | None
     labels: dict[str, str]  # by BIDS entity
+
+    @property
+    def name(self) -> str:
+        return self.path.name if isinstance(self.path, Path) else f"a {type(self.path).__name__}"
 
 
 def read_recording(
@@ -110,7 +113,7 @@ def read_recording(
 
 
 def open_recordings(
-    source: PathLike | Sequence[PathLike] | Mapping[tuple[str, str], Loader],
+    source: Any,
     events: _Paths = None,
     electrodes: _Paths = None,
     *,
@@ -122,10 +125,13 @@ def open_recordings(
 
     Parameters
     ----------
-    source : path, list of paths, or dict
-        Files, BIDS folders, or the ``recordings`` of a synthetic study. Plain files are taken
-        for subjects ``"01"``, ``"02"`` and so on, unless their names hold ``sub-`` and ``task-``.
-        With a ``subject`` other than those, they are that subject's tasks, named after the files.
+    source : path, Raw, Epochs, list, or dict
+        Files, BIDS folders and MNE objects. Those in a list are taken for subjects ``"01"``,
+        ``"02"`` and so on, unless their names hold ``sub-`` and ``task-``. With a ``subject``
+        other than those, they are that subject's tasks, named after the files. A dict maps a
+        subject, or ``(subject, task)``, to any of these or to a function that returns a Raw or
+        Epochs, as the ``recordings`` of a synthetic study do. Objects are never changed. Epochs
+        are laid end to end, with an event at each time zero that carries their metadata.
     events, electrodes : path or list of paths, optional
         One table for each recording, with None where there is none. One electrode table may
         serve every recording of a subject.
@@ -143,15 +149,24 @@ def open_recordings(
     options = {name: value for name, value in options.items() if value is not None}
     wanted = {name: as_list(options.pop(name, None)) for name in _ENTITIES}
     if isinstance(source, Mapping):
-        given = {"events": events, "electrodes": electrodes, "subjects": subjects, "tasks": tasks}
-        return _open_generated(source, wanted, options, given)
-
-    files = _list_files(source, wanted, subjects, tasks)
+        files = _list_mapping(source)
+        if subjects is not None or tasks is not None:
+            raise ValueError("subjects and tasks label a list of files, but none was given.")
+        given = {"events": events, "electrodes": electrodes} | options
+        if all(callable(file.path) for file in files):
+            _options_for("", options, [file.labels["sub"] for file in files])  # names first
+            for name, value in given.items():
+                if value is not None and name not in CHOICES:
+                    raise ValueError(f"{name} applies to files, but no recording was given.")
+    else:
+        files = _list_files(source, wanted, subjects, tasks)
     selected = _select([file.labels for file in files], wanted)
     files = _attach(files, selected, "events", events)
     files = _attach(files, selected, "electrodes", electrodes)
     groups: dict[tuple[str, str], list[_File]] = defaultdict(list)
     for i in selected:
+        if isinstance(path := files[i].path, Path) and not path.is_dir():
+            require_file(path)  # only those chosen: DataLad may not have fetched the others
         groups[files[i].labels["sub"], files[i].labels["task"]].append(files[i])
     for (subject, task), runs in groups.items():
         for name in ("session", "acquisition"):
@@ -163,30 +178,55 @@ def open_recordings(
                 )
     everyone = [file.labels["sub"] for file in files]
     cohort = len({subject for subject, _ in groups}) > 1
+
+    def order(group: tuple[tuple[str, str], Any]) -> list[Any]:
+        return bids.natural(group[0][0]) if isinstance(source, Mapping) else []
+
     return {
         key: partial(_read_runs, runs, _options_for(key[0], options, everyone), cohort)
-        for key, runs in groups.items()
+        for key, runs in sorted(groups.items(), key=order)
     }
 
 
-def _open_generated(
-    source: Mapping[tuple[str, str], Loader],
-    wanted: dict[str, list[Any]],
-    options: dict[str, Any],
-    given: dict[str, Any],
-) -> dict[tuple[str, str], Loader]:
-    keys = sorted(source, key=lambda key: bids.natural(key[0]))
-    everyone = [subject for subject, _ in keys]
-    keys = [keys[i] for i in _select([{"sub": s, "task": t} for s, t in keys], wanted)]
-    parsed = {subject: _options_for(subject, options, everyone) for subject, _ in keys}
-    for name, value in (given | options).items():
-        if value is not None and name not in _FOR_GENERATED:
-            raise ValueError(f"{name} applies to files, but no recording was given.")
-    return {key: partial(_generate, source[key], parsed[key[0]], len(parsed) > 1) for key in keys}
+def _list_mapping(source: Mapping[Any, Any]) -> list[_File]:
+    files = []
+    for key, value in source.items():
+        if not 1 <= len(as_list(key)) <= 2:
+            raise ValueError(f"{key!r} is neither a subject nor a (subject, task).")
+        named = dict(zip(("sub", "task"), map(str, as_list(key)), strict=False))
+        found = [(item, _labels(item)) for item in _items(value)]
+        if len({own["sub"] for _, own in found if "sub" in own}) > 1:
+            found = [
+                found[i] for i in _select([own for _, own in found], {"subject": [named["sub"]]})
+            ]
+        if "task" in named and len({own["task"] for _, own in found if "task" in own}) > 1:
+            found = [found[i] for i in _select([own for _, own in found], {"task": [key[1]]})]
+        files += [_File(item, None, None, {"task": "task"} | own | named) for item, own in found]
+    if not files:
+        raise ValueError("recording is empty. Map each subject to a file, a Raw or Epochs.")
+    return files
 
 
-def _generate(load: Loader, options: Options, cohort: bool) -> BaseRaw:
-    return adopt(load(), options, cohort)
+def _items(source: Any) -> list[Any]:
+    """MNE objects and loaders as they are; files; and the recordings in BIDS folders."""
+    items: list[Any] = []
+    for item in as_list(source):
+        if callable(item) or isinstance(item, BaseRaw | mne.BaseEpochs):
+            items.append(item)
+            continue
+        path = _path(item, "recording")
+        is_folder = path.is_dir() and path.suffix.lower() not in (".mefd", ".mff", ".ds")
+        items += bids.find_recordings(path) if is_folder else [path]
+    if not items:
+        raise ValueError("recording is empty. Give a file, a BIDS folder or a list of them.")
+    paths = [item.absolute() for item in items if isinstance(item, Path)]
+    if twice := [path for path, count in Counter(paths).items() if count > 1]:
+        raise ValueError(f"{twice[0].name} is listed twice in recording. List each file once.")
+    return items
+
+
+def _labels(item: Any) -> dict[str, str]:
+    return bids.entities(item) if isinstance(item, Path) else {}
 
 
 def _options_for(subject: str, options: dict[str, Any], everyone: list[str]) -> Options:
@@ -204,20 +244,8 @@ def _list_files(
     subjects: Sequence[str] | None,
     tasks: Sequence[str] | None,
 ) -> list[_File]:
-    paths: list[Path] = []
-    for item in as_list(source):
-        path = _path(item, "recording")
-        is_folder = path.is_dir() and path.suffix.lower() not in (".mefd", ".mff", ".ds")
-        paths += bids.find_recordings(path) if is_folder else [path]
-    if not paths:
-        raise ValueError("recording is empty. Give a file, a BIDS folder or a list of them.")
-    for i, path in enumerate(paths):
-        if not path.is_dir():
-            require_file(path)
-        if path.absolute() in map(Path.absolute, paths[:i]):
-            raise ValueError(f"{path.name} is listed twice in recording. List each file once.")
-
-    labels = [bids.entities(path) for path in paths]
+    paths = _items(source)
+    labels = list(map(_labels, paths))
     for name, entity, values in (("subjects", "sub", subjects), ("tasks", "task", tasks)):
         if values is not None and len(as_list(values)) != len(paths):
             raise ValueError(f"{name} needs one label for each of the {len(paths)} files.")
@@ -229,7 +257,8 @@ def _list_files(
         subject = ""  # it chooses one of the files, and does not name them all
     for path, own, number in zip(paths, labels, numbered, strict=True):
         if "task" not in own:
-            own["task"] = path.stem if subject and "sub" not in own and len(paths) > 1 else ""
+            stem = path.stem if isinstance(path, Path) else number
+            own["task"] = stem if subject and "sub" not in own and len(paths) > 1 else ""
             own["task"] = own["task"] or task or "task"
         own.setdefault("sub", subject or number)
     files = [_File(path, None, None, own) for path, own in zip(paths, labels, strict=True)]
@@ -241,7 +270,7 @@ def _list_files(
 def _refuse_namesakes(files: list[_File]) -> None:
     """Two data sets may each have a subject 01, who must not become two runs of one person."""
     seen: dict[tuple[str, str], list[_File]] = defaultdict(list)
-    for file in files:
+    for file in (file for file in files if isinstance(file.path, Path)):
         for other in seen[file.labels["sub"], file.labels["task"]]:
             elsewhere = bids.folders(file.path)[-1] != bids.folders(other.path)[-1]
             if elsewhere or file.labels == other.labels:
@@ -303,10 +332,10 @@ def _attach(files: list[_File], selected: list[int], parameter: str, tables: Any
 
 def _read_runs(files: list[_File], options: Options, cohort: bool) -> BaseRaw:
     """Join runs end to end, on the channels that they share; a contact bad in one is bad."""
-    runs = [read_file(file.path, file.events, file.electrodes, options, cohort) for file in files]
+    runs = [read_one(file.path, file.events, file.electrodes, options, cohort) for file in files]
     if len(runs) == 1:
         return runs[0]
-    names = listing(file.path.name for file in files)
+    names = listing(file.name for file in files)
     shared = [name for name in runs[0].ch_names if all(name in run.ch_names for run in runs)]
     if len({run.info["sfreq"] for run in runs}) > 1 or not shared:
         raise ValueError(f"{names} differ in sampling rate or share no channel. Choose with run.")
@@ -314,8 +343,10 @@ def _read_runs(files: list[_File], options: Options, cohort: bool) -> BaseRaw:
     bads = [name for name in shared if any(name in run.info["bads"] for run in runs)]
     merged = side(runs[0]) | {
         "notes": list(dict.fromkeys(note for run in runs for note in notes(run))),
-        "inputs": list(dict.fromkeys(path for run in runs for path in side(run)["inputs"])),
+        "inputs": list(dict.fromkeys(path for run in runs for path in peek(run, "inputs", []))),
     }
+    if any(run.preload for run in runs):  # MNE joins either kind, but not the two
+        runs = [run.load_data(verbose="error") for run in runs]
     for run in runs:
         run.pick(shared, verbose="error")
         run.info["bads"] = bads

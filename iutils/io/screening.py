@@ -8,7 +8,7 @@ from mne.io import BaseRaw
 from iutils.io.layout import good_contacts
 from iutils.io.names import listing
 from iutils.io.provenance import add_note
-from iutils.io.source import Reader
+from iutils.io.raw import Reader
 
 _BLOCK = 0.1  # s: the resolution at which missing and flat stretches are marked
 _CHUNK_VALUES = 2**21  # 16 MB at a time
@@ -92,6 +92,9 @@ def mark_faults(raw: BaseRaw, names: list[str], found: Survey) -> None:
     flat_spans = np.convolve(np.pad(flat_spans, 1), np.ones(3), "valid") > 0
     for cause, blocks in (("missing", missing[good].any(axis=0)), ("flat", flat_spans)):
         starts, stops = found.edges[np.flatnonzero(np.diff(np.r_[0, blocks, 0]))].reshape(-1, 2).T
+        known = raw.annotations.onset[raw.annotations.description == f"BAD_{cause}"]
+        new = ~np.isin(starts, np.round((known - raw.first_time) * sfreq))  # if screened before
+        starts, stops = starts[new], stops[new]
         if len(starts):
             raw.annotations.append(
                 raw.first_time + starts / sfreq, (stops - starts) / sfreq, f"BAD_{cause}"

@@ -1,18 +1,17 @@
-"""What every file format is reduced to, and the lazy ``Raw`` that is built on it."""
+"""What every file format is reduced to."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
-from mne.io import BaseRaw
+import pandas as pd
 
-# Called as read(picks, start, stop); returns (channels, samples).
-Reader = Callable[[np.ndarray, int, int], np.ndarray]
+from iutils.io.raw import Reader
+
 # How MNE, EEGLAB and BrainVision label a jump in the signal.
 JOIN = re.compile(r"(?:BAD |EDGE )?boundary|New Segment/.*")
 
@@ -23,6 +22,8 @@ class Event(NamedTuple):
     onset: float
     duration: float
     label: str
+    extras: dict[str, Any] | None = None  # the other columns of its table
+    channels: tuple[str, ...] = ()  # those that it concerns, if not all
 
 
 @dataclass
@@ -37,86 +38,60 @@ class Source:
     sfreq: float
     n_times: int
     read: Reader
-    units: list[str]  # as the file states them
-    scales: np.ndarray  # what `read` has already multiplied the stored values by
-    types: list[str | None]  # None where the file does not say
+    unit: InitVar[str] = ""
+    units: list[str] = field(init=False)  # as the file states them
+    scales: np.ndarray = field(init=False)  # what `read` has multiplied the stored values by
+    types: list[str | None] = field(init=False)  # None where the file does not say
+    passbands: np.ndarray = field(init=False)  # (channels, 2) in Hz, NaN where it does not
     events: list[Event] = field(default_factory=list)
     joins: list[float] = field(default_factory=list)  # times at which the signal jumps
     gaps: list[float] = field(default_factory=list)  # seconds missing at each join, if known
     triggers: dict[str, "Source"] = field(default_factory=dict)  # channels at another rate
     positions: np.ndarray | None = None  # (channels, 3)
     position_unit: str | None = None
+    space: str | None = None  # of the positions
+    contacts: pd.DataFrame | None = None  # more about each channel, such as its region
     bads: list[str] = field(default_factory=list)
     line_freq: float | None = None
-    passband: tuple[float, float] | None = None
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    side: dict[str, Any] = field(default_factory=dict)  # from an earlier reading
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Source":
-        return self  # copies of a Raw share the samples, which they only read
+    def __post_init__(self, unit: str) -> None:
+        n = len(self.labels)
+        self.units, self.scales, self.types = [unit] * n, np.ones(n), [None] * n
+        self.passbands = np.full((n, 2), np.nan)
 
 
-class LazyRaw(BaseRaw):
-    """A recording that reads and scales its samples on demand."""
+def from_matrix(name: str, data: np.ndarray, sfreq: float) -> Source:
+    """``(channels, samples)``, with channels named by number."""
+    labels = [str(i + 1) for i in range(len(data))]
+    return Source(name, labels, sfreq, data.shape[1], lambda picks, a, b: data[picks, a:b])
 
-    def __init__(self, source: Source, info: mne.Info, gains: np.ndarray, contacts: np.ndarray):
-        extras = {"source": source, "gains": gains, "contacts": contacts}
-        super().__init__(
-            info, last_samps=[source.n_times - 1], raw_extras=[extras], verbose="error"
+
+def from_trials(name: str, trials: Any, sfreq: float, tmin: Any, labels: Sequence[str]) -> Source:
+    """Lay trials of ``(channels, samples)`` end to end, with an event at each time zero.
+
+    `tmin` is the time of the first sample: one for all trials, one for each, or None.
+    """
+    source = from_matrix(name, np.concatenate(list(trials), axis=1), sfreq)
+    sizes = np.array([trial.shape[1] for trial in trials])
+    starts, lengths = (np.cumsum(sizes) - sizes) / sfreq, sizes / sfreq
+    first = np.broadcast_to(np.array(tmin, float), sizes.shape)
+    if not np.all((-lengths < first) & (first <= 0.5 / sfreq)):
+        source.notes.append(
+            "Time zero is not known to lie inside the trials, so each event is at its trial's "
+            "first sample and there is no baseline. The read option tmin gives that sample's time."
         )
-
-    @property
-    def _size(self) -> int:
-        """For ``repr``; MNE's own cannot measure the contact table, and warns."""
-        return self._data.nbytes if self.preload else 0
-
-    def _read_segment_file(
-        self,
-        data: np.ndarray,
-        idx: np.ndarray | slice,
-        fi: int,
-        start: int,
-        stop: int,
-        cals: np.ndarray | None,
-        mult: np.ndarray | None,
-    ) -> None:
-        extras = self._raw_extras[fi]
-        picks = np.arange(len(extras["gains"]))[idx]
-        with reading(extras["source"].name):
-            stored = extras["source"].read(picks, start, stop)
-        scaled = np.multiply(
-            stored, extras["gains"][picks, None], out=data if mult is None else None
-        )
-        # One NaN would spread through a whole filtered trace. These samples are annotated.
-        for row in np.flatnonzero(extras["contacts"][picks] & ~np.isfinite(scaled.sum(axis=1))):
-            np.nan_to_num(scaled[row], copy=False, posinf=0, neginf=0)
-        if mult is not None:  # MNE's projections
-            data[:] = mult @ scaled
-
-
-def from_mne(raw: BaseRaw, path: Path) -> Source:
-    """Take the samples and annotations of a recording that MNE has opened, in volts."""
-    marks = raw.annotations
-    n_channels = len(raw.ch_names)
-    source = Source(
-        name=path.name,
-        labels=list(raw.ch_names),
-        sfreq=raw.info["sfreq"],
-        n_times=int(raw.n_times),
-        read=lambda picks, start, stop: raw.get_data(picks, start, stop, verbose="error"),
-        units=["V"] * n_channels,
-        scales=np.ones(n_channels),
-        types=[None] * n_channels,
-        line_freq=raw.info["line_freq"],
-        passband=(raw.info["highpass"], raw.info["lowpass"]),
-        files=[path],
+        first = np.zeros(len(sizes))
+    source.joins = list(starts[1:])
+    onsets = starts - first.clip(max=0)
+    source.events = [Event(t, 0.0, label) for t, label in zip(onsets, labels, strict=True)]
+    every = " to fit every trial" if np.ptp(first) or np.ptp(sizes) else ""
+    source.notes.append(
+        f"The recording is cut into trials: windows must lie within {first.max():g} to "
+        f"{(first + lengths).min():g} s{every}."
     )
-    onsets = marks.onset - raw.first_time
-    for onset, duration, label in zip(onsets, marks.duration, marks.description, strict=True):
-        if JOIN.fullmatch(label):
-            source.joins.append(onset)
-        else:
-            source.events.append(Event(onset, duration, str(label).removeprefix("Comment/")))
     return source
 
 

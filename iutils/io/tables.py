@@ -233,3 +233,18 @@ def numbers(table: pd.DataFrame, column: str, largest: float = 0.0) -> np.ndarra
             raise refuse(line, "is not a number")
         values[line] = float(cell.replace(",", "."))
     return np.array([values.get(line, np.nan) for line in table.index])
+
+
+def typed(table: pd.DataFrame, column: str) -> pd.Series:
+    """A further column as truth values or numbers where every cell is one, else as text."""
+    cells = table[column]
+    if set(cells.str.casefold()) <= {"true", "false"}:
+        return cells.str.casefold() == "true"
+    if not cells.str.match(r"0[0-9]").any():  # "01" is a name
+        try:
+            values = pd.Series(numbers(table, column), index=cells.index)
+        except ValueError:
+            pass
+        else:
+            return values.astype(int) if cells.str.fullmatch(r"-?[0-9]{1,15}").all() else values
+    return cells.map(lambda cell: "" if is_missing(cell) else cell)

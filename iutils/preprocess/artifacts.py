@@ -1,6 +1,8 @@
 """Find moments when many contacts are far too large at many frequencies at once.
 
-The rule is that of Arnulfo et al. (2015), as set out by Vila-Vidal et al. (2023).
+The rule is that of Arnulfo et al. (2015), as set out by Vila-Vidal et al. (2023). It measures
+"far too large" with a mean and a standard deviation, which large artifacts raise until they hide
+themselves. The default rule measures it with medians.
 """
 
 import numpy as np
@@ -15,19 +17,29 @@ WINDOW_SECONDS = 0.25
 _VALUES_AT_ONCE = 2**24
 
 
-def artifact_scores(raw: BaseRaw) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def artifact_scores(
+    raw: BaseRaw, *, rule: str = "robust"
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """How unusual each good contact's amplitude is, by frequency and 250 ms window.
+
+    Parameters
+    ----------
+    rule
+        ``"paper"`` takes the mean and standard deviation over windows. ``"robust"`` takes their
+        median, and the median absolute deviation scaled to a normal standard deviation.
 
     Returns
     -------
     scores : ndarray, shape (contacts, frequencies, windows)
-        The window's mean 7-cycle Morlet envelope, in standard deviations from the mean over
-        windows. Windows that are already marked bad score zero and set no scale.
+        The window's mean 7-cycle Morlet envelope, in standard deviations from its usual value.
+        Windows that are already marked bad score zero and set no scale.
     freqs : ndarray
         Quarter octaves from 2 to 512 Hz, as far as the sampling rate allows.
     starts : ndarray
         The start of each window, in seconds.
     """
+    if rule not in ("robust", "paper"):
+        raise ValueError(f'rule is {rule!r}: give "robust" or "paper".')
     sfreq, picks = raw.info["sfreq"], np.flatnonzero(usable(raw))
     freqs = 2 * 2 ** (np.arange(33) / 4)
     freqs = freqs[freqs < 0.4 * sfreq]
@@ -49,18 +61,23 @@ def artifact_scores(raw: BaseRaw) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     seen = counts > 0
     for contact in amplitude:
         means = contact[:, seen] / counts[seen]
-        spread = means.std(axis=1, keepdims=True)
-        contact[:, seen] = (means - means.mean(axis=1, keepdims=True)) / np.where(spread, spread, 1)
+        centre, spread = means.mean(axis=1, keepdims=True), means.std(axis=1, keepdims=True)
+        if rule == "robust":
+            centre = np.median(means, axis=1, keepdims=True)
+            spread = 1.4826 * np.median(abs(means - centre), axis=1, keepdims=True)
+        contact[:, seen] = (means - centre) / np.where(spread, spread, 1)
     return amplitude, freqs, starts
 
 
-def mark_artifacts(raw: BaseRaw, threshold: float = 5.0, share: float = 0.1) -> BaseRaw:
+def mark_artifacts(
+    raw: BaseRaw, threshold: float = 5.0, share: float = 0.1, *, rule: str = "robust"
+) -> BaseRaw:
     """A copy of a filtered recording with corrupted windows annotated ``BAD_artifact``.
 
     A window is corrupted when at least `share` of the contacts have `artifact_scores` above
     `threshold` at more than half of the frequencies. Spikes on a few contacts pass.
     """
-    scores, _, starts = artifact_scores(raw)
+    scores, _, starts = artifact_scores(raw, rule=rule)
     corrupted = ((scores > threshold).mean(axis=1) > 0.5).mean(axis=0) >= share
     marked = raw.copy()
     marked.annotations.append(starts[corrupted] + raw.first_time, WINDOW_SECONDS, "BAD_artifact")

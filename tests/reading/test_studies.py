@@ -214,9 +214,9 @@ def edited(root, tmp_path, pattern, old, new):
 
 
 def test_positions_in_a_patients_own_space_are_marked(root, tmp_path):
-    assert "native_space" not in io.contacts(io.read_recording(root, subject="02"))
+    assert not io.contacts(io.read_recording(root, subject="02"))["native_space"].any()
     raw = edited(root, tmp_path, "*coordsystem.json", "MNI152Lin", "ACPC")
-    assert set(io.contacts(preprocess.bipolar(raw))["native_space"]) == {"ACPC"}
+    assert set(io.contacts(preprocess.bipolar(raw))["native_space"]) == {True}
 
 
 def test_unmarked_pauses_are_noted(root, tmp_path):
