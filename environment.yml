@@ -17,11 +17,14 @@ dependencies:
   - nbconvert>=7.16
   - nbformat>=5.10
   - nbval>=0.11
+  - nilearn>=0.11
   - numba>=0.61
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=10
+  - pooch>=1.8
   - psutil>=6
   - pybv>=0.7.6
   - pygments>=2.17

@@ -12,9 +12,9 @@ from tqdm import tqdm
 from benchmarks import save
 from data_synthetic import ecog_states
 from iutils import stats
-from iutils.connectivity.by_state import state_coupling
-from iutils.preprocess.comparable import shared_channels
-from iutils.preprocess.states import find_states
+from iutils.methods.intrinsic_architecture.by_state import state_coupling
+from iutils.methods.intrinsic_architecture.comparable import shared_channels
+from iutils.methods.intrinsic_architecture.states import find_states
 
 SETTINGS: dict[str, dict[str, Any]] = {
     **{name: {"scenario": name} for name in ecog_states.SCENARIOS},

@@ -2,6 +2,8 @@
 
 import difflib
 import json
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 
 from .parameters import Parameter, parse_cell
@@ -34,6 +36,11 @@ def title(notebook: Path) -> str:
 
 def parameters(notebook: Path) -> dict[str, Parameter]:
     """The parameters that a notebook declares."""
+    return deepcopy(_parameters(notebook, notebook.stat().st_mtime_ns))
+
+
+@cache
+def _parameters(notebook: Path, modified: int) -> dict[str, Parameter]:
     for cell in _cells(notebook):
         if "parameters" in cell["metadata"].get("tags", []):
             return parse_cell("".join(cell["source"]))

@@ -13,11 +13,17 @@ from .viz.layouts import LayoutCache
 from .viz.progress_bar import widget_view
 from .viz.style import display_bundle, png
 
-__all__ = ["choice", "explore", "slider"]
+__all__ = ["choice", "explore", "reveal", "slider"]
 
 
 def slider(label: str, values: Iterable[Any], value: Any = None) -> ipywidgets.SelectionSlider:
-    """A slider over `values`. It starts at the one nearest to `value`, or at the first."""
+    """A slider over `values`. It starts at the one nearest to `value`, or at the first.
+
+    Examples
+    --------
+    >>> slider("Hz", [4, 8, 16], 10).value
+    8
+    """
     items = list(values)
     options = [(f"{item:g}" if isinstance(item, float) else str(item), item) for item in items]
     if value is None or value in items:
@@ -32,7 +38,13 @@ def slider(label: str, values: Iterable[Any], value: Any = None) -> ipywidgets.S
 def choice(
     label: str, options: Iterable[Any] | Mapping[str, Any], value: Any = None
 ) -> ipywidgets.Dropdown:
-    """A menu of `options`: values, or a mapping from what is shown to the value."""
+    """A menu of `options`: values, or a mapping from what is shown to the value.
+
+    Examples
+    --------
+    >>> choice("Band", {"theta": (4, 8), "alpha": (8, 13)}).value
+    (4, 8)
+    """
     if isinstance(options, Mapping):
         pairs = list(options.items())
     else:
@@ -47,7 +59,20 @@ def explore(draw: Callable[..., Figure], alt: str, **controls: ipywidgets.ValueW
     The first picture is drawn outside any callback, so a fault stops the notebook. It is stored
     beside the widget, for reports and other viewers without a kernel. `alt` describes it in words.
     """
+    _display(draw, alt, controls, folded=False)
 
+
+def reveal(draw: Callable[..., Figure], alt: str, **controls: ipywidgets.ValueWidget) -> None:
+    """As `explore`, but folded until the student has made a prediction and opens it."""
+    _display(draw, alt, controls, folded=True)
+
+
+def _display(
+    draw: Callable[..., Figure],
+    alt: str,
+    controls: Mapping[str, ipywidgets.ValueWidget],
+    folded: bool,
+) -> None:
     layouts = LayoutCache()
 
     def current() -> Image:
@@ -69,6 +94,8 @@ def explore(draw: Callable[..., Figure], alt: str, **controls: ipywidgets.ValueW
     panel = ipywidgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
     box = ipywidgets.VBox([panel, image, message], layout={"align_items": "flex-start"})
     box.add_class("ieeg-explorer")
+    if folded:
+        box = ipywidgets.Accordion([box], titles=["Make your prediction, then open this"])
     data, metadata = display_bundle(first, alt)
     display({**widget_view(box), **data}, metadata=metadata, raw=True)
 

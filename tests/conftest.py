@@ -3,13 +3,10 @@ import json
 import os
 from pathlib import Path
 
-import matplotlib
 import papermill
 import pytest
 
 from iutils import course
-
-matplotlib.use("agg")
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from iutils import graph
-from iutils.graph.envelopes import kuramoto_order
+from iutils.methods.integration_segregation.envelopes import kuramoto_order
 
 SFREQ = 500.0
 STARTS = np.array([[4.5, 5.0], [9.5, 10.0], [14.5, 15.0]])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from iutils import exercises, viz
-from iutils.results import Report, report
+from iutils.results import Report, showing
 
 AWKWARD = ["<script>x</script>", r"$\nope$", "=1+1", "é \"q\" 'r'"]
 
@@ -32,7 +32,11 @@ def test_a_rerun_replaces_its_own_files_only(tmp_path):
     finished(tmp_path, "old")
     (tmp_path / "figures" / "mine.png").write_text("mine")
     finished(tmp_path, "new")
-    assert {path.name for path in (tmp_path / "figures").iterdir()} == {"mine.png", "new.png"}
+    assert {path.name for path in (tmp_path / "figures").iterdir()} == {
+        "mine.png",
+        "new.png",
+        "new.pdf",
+    }
 
 
 def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
@@ -52,7 +56,7 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
 
 def test_names_stay_text_in_tables_and_figures(tmp_path, monkeypatch):
     shown = []
-    monkeypatch.setattr(report, "display", lambda data, **_: shown.append(data))
+    monkeypatch.setattr(showing, "display", lambda data, **_: shown.append(data))
     run = Report("00", {"out_dir": tmp_path})
     run.table(pd.DataFrame({"name": AWKWARD, "value": -1.0}), "../names")
     figure, ax = plt.subplots()

@@ -32,8 +32,29 @@ def test_absent_responses_are_none_and_a_misspelt_one_is_an_error():
     assert responses.select_responses(raw, ["a", "b"], WINDOW, stimuli) is None
     with pytest.raises(ValueError, match="key/rihgt"):
         responses.select_responses(raw, ["key/left", "key/rihgt"], WINDOW, stimuli)
-    with pytest.raises(ValueError, match="two labels"):
-        responses.select_responses(raw, ["key"], WINDOW, stimuli)
+    with pytest.raises(ValueError, match="two to compare"):
+        responses.select_responses(raw, ["a", "b", "c"], WINDOW, stimuli)
+
+
+@pytest.mark.parametrize("lost", ["to an artifact", "as another kind"])
+def test_an_unanswered_stimulus_never_takes_the_next_trials_response(lost):
+    raw = task([(onset, 0, "go") for onset in 3.0 + 4 * np.arange(20)])
+    raw.annotations.delete(np.flatnonzero(raw.annotations.onset == 3.5))
+    if lost == "to an artifact":
+        raw.annotations.append(6.0, 0.1, "BAD_spike")
+    else:
+        raw.annotations.description[raw.annotations.onset == 6] = "odd"
+    stimuli = responses.select_stimuli(raw, ["tone"], LABELS, WINDOW)
+    answers = responses.select_responses(raw, LABELS, WINDOW, stimuli)
+    np.testing.assert_allclose(answers["onset"] - answers["stimulus"], np.full(18, 1.5))
+
+
+def test_presses_need_no_timeouts():
+    raw = task()
+    stimuli = responses.select_stimuli(raw, ["tone"], LABELS, WINDOW)
+    answers = responses.select_responses(raw, ["key", "timeout"], WINDOW, stimuli)
+    assert answers["condition"].tolist() == ["key"] * 20
+    assert "'timeout'" in answers.attrs["notes"][-1]
 
 
 @pytest.mark.parametrize(

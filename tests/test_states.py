@@ -8,9 +8,9 @@ from scipy.io import savemat
 from data_synthetic import ecog_states
 from data_synthetic.bids import write_bids
 from iutils import io, stats
-from iutils.connectivity.by_state import cohort_matrices, state_coupling
-from iutils.preprocess.comparable import shared_channels
-from iutils.preprocess.states import find_states
+from iutils.methods.intrinsic_architecture.by_state import cohort_matrices, state_coupling
+from iutils.methods.intrinsic_architecture.comparable import shared_channels
+from iutils.methods.intrinsic_architecture.states import find_states
 
 SMALL = dict(n_subjects=1, grids=((4, 4),), sfreq=250.0, rest_seconds=(60, 60), n_trials=(16, 16))
 TWO_TASKS = dict(SMALL, n_speech=0, n_nback=0)

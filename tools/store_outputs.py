@@ -20,6 +20,10 @@ def store_outputs(path: Path) -> None:
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     figures = {}
     for cell in notebook.cells:
+        if cell.cell_type == "code" and "widgets.reveal(" in cell.source:
+            # The stored picture would give the answer away. Running the cell unfolds its output.
+            cell.metadata.setdefault("jupyter", {})["outputs_hidden"] = True
+            cell.metadata["collapsed"] = True
         for output in cell.get("outputs", []):
             # Without its kernel a widget shows an error; the picture beside it does not.
             output.get("data", {}).pop(WIDGET_VIEW, None)

@@ -1,7 +1,7 @@
 """Measures of dependence between channels. Directed matrices are [target, source]."""
 
+from .._moved import moved_to_methods
 from .autoregression import VarCheck, VarModel, check_var, fit_var, sliding_var, var_order_criteria
-from .band_maps import band_flow, band_plv
 from .correlation import sliding_correlation, sliding_covariance
 from .coupling import (
     amplitude_coupling,
@@ -12,7 +12,6 @@ from .coupling import (
 )
 from .cross_frequency import Comodulogram, comodulogram, phase_amplitude_coupling
 from .directed import dtf, pdc, spectral_granger
-from .global_state import distant_pairs, mean_fc, single_trial_fc, single_trial_locking
 from .phase import plv
 
 __all__ = [
@@ -43,3 +42,9 @@ __all__ = [
     "var_order_criteria",
     "wpli",
 ]
+
+__getattr__ = moved_to_methods(
+    __name__,
+    local_global_coupling=["distant_pairs", "mean_fc", "single_trial_fc", "single_trial_locking"],
+    group_network_inference=["band_flow", "band_plv"],
+)

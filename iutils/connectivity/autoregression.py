@@ -7,6 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, stats
 
+from .._mne_input import takes_epochs
+
 # Directions of the design weaker than this fraction of the whole are damped, not inverted.
 _WEAKEST = 1e-6
 # Rounding to 16 bits leaves about this much of a channel that is a sum of the others.
@@ -52,6 +54,7 @@ class VarCheck:
     residual_correlation: float
 
 
+@takes_epochs
 def fit_var(epochs: np.ndarray, order: int) -> VarModel:
     """Fit one VAR to all trials by least squares.
 
@@ -93,6 +96,7 @@ def fit_var(epochs: np.ndarray, order: int) -> VarModel:
     return model
 
 
+@takes_epochs
 def sliding_var(epochs: np.ndarray, order: int, starts: np.ndarray, length: int) -> VarModel:
     """Fit `fit_var`'s model in many windows, sharing the work between them.
 
@@ -137,6 +141,7 @@ def sliding_var(epochs: np.ndarray, order: int, starts: np.ndarray, length: int)
     return _model(weights, unexplained, n_trials * (length - order))
 
 
+@takes_epochs
 def check_var(epochs: np.ndarray, order: int, n_lags: int | None = None) -> VarCheck:
     """Fit a VAR and measure its conditioning, its stability and the whiteness of its residuals.
 
@@ -173,6 +178,7 @@ def check_var(epochs: np.ndarray, order: int, n_lags: int | None = None) -> VarC
     return VarCheck(condition, spectral_radius(model.coefs), float(p), float(largest))
 
 
+@takes_epochs
 def var_order_criteria(epochs: np.ndarray, max_order: int) -> dict[str, np.ndarray]:
     """Score VARs of order 1 to `max_order`, all on the same samples. Lower is better.
 

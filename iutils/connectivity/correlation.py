@@ -3,10 +3,13 @@
 import numba
 import numpy as np
 
+from .._mne_input import takes_epochs
+
 # Trials that advance together; their running sums stay in the cache.
 _TRIALS = 64
 
 
+@takes_epochs
 def sliding_correlation(epochs: np.ndarray, window: int, step: int = 1) -> np.ndarray:
     """Pearson correlation of every pair of channels in sliding windows, averaged over trials.
 
@@ -25,6 +28,7 @@ def sliding_correlation(epochs: np.ndarray, window: int, step: int = 1) -> np.nd
     return _sliding(epochs, window, step, normalise=True)
 
 
+@takes_epochs
 def sliding_covariance(epochs: np.ndarray, window: int, step: int = 1) -> np.ndarray:
     """Covariance in V², with the arguments and shape of `sliding_correlation`.
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._mne_input import takes_epochs
+
 # Directions weaker than this share of the mean power are not amplified further by unmixing. An
 # average reference leaves one with no power at all.
 _RIDGE = 0.01
@@ -16,6 +18,7 @@ _LAYOUTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
+@takes_epochs
 def amplitude_coupling(analytic: np.ndarray) -> np.ndarray:
     """Correlate the envelopes of every pair of channels within trials, and average over trials.
 
@@ -44,6 +47,7 @@ def amplitude_coupling(analytic: np.ndarray) -> np.ndarray:
     return np.clip((unit @ unit.swapaxes(1, 2)).mean(axis=0), -1, 1)
 
 
+@takes_epochs
 def imaginary_coherency(analytic: np.ndarray, over: str = "trials") -> np.ndarray:
     """Imaginary part of coherency (Nolte et al. 2004), which zero-lag mixing cannot create.
 
@@ -66,6 +70,7 @@ def imaginary_coherency(analytic: np.ndarray, over: str = "trials") -> np.ndarra
     return _pairs_first(_coherency(_gram(z)).imag, over)
 
 
+@takes_epochs
 def wpli(analytic: np.ndarray, over: str = "trials", debiased: bool = False) -> np.ndarray:
     """Weighted phase lag index (Vinck et al. 2011): how consistently one channel leads another.
 
@@ -107,6 +112,7 @@ def wpli(analytic: np.ndarray, over: str = "trials", debiased: bool = False) -> 
     return _pairs_first(index + index.swapaxes(1, 2), over)
 
 
+@takes_epochs
 def lagged_coupling(analytic: np.ndarray) -> np.ndarray:
     """Squared imaginary coherency of unmixed channels, free of the bias that noise adds.
 
@@ -143,6 +149,7 @@ def lagged_coupling(analytic: np.ndarray) -> np.ndarray:
     return (lag.sum(axis=0) ** 2 - close) / ((n - 1) * (n - 2))
 
 
+@takes_epochs
 def dynamic_coupling(
     analytic: np.ndarray, starts: np.ndarray, window: int, measure: str = "plv"
 ) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._mne_input import takes_epochs
 from ..spectral.bands import filter_bank
 from ..stats.corrections import resampling_p
 
@@ -69,6 +70,7 @@ class Comodulogram:
     p: np.ndarray
 
 
+@takes_epochs
 def comodulogram(
     epochs: np.ndarray,
     sfreq: float,

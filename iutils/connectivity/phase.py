@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from .._mne_input import takes_epochs
+
 # Complex numbers in one intermediate array; larger blocks fall out of the cache.
 _BLOCK = 2**17
 
 
+@takes_epochs
 def plv(analytic: np.ndarray) -> np.ndarray:
     """Phase-locking value of every pair of channels, across trials.
 

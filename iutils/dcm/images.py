@@ -6,8 +6,9 @@ import numpy as np
 from scipy.stats import t as student
 
 from iutils.stats.glm import fit_glm, smooth_images
+from iutils.stats.time_courses import trial_test
 
-_MAX_FLIPS = 1024
+_MAX_FLIPS = 2048
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def coupling_maps(
     fwhm : float
         Full width at half maximum of the smoothing, in hertz.
     seed : int
-        Beyond 11 subjects, 1,024 of the flips are drawn at random.
+        Beyond 11 subjects, 2,048 of the flips are drawn at random.
 
     Returns
     -------
@@ -65,18 +66,8 @@ def coupling_maps(
     smooth = smooth_images(images, (fwhm / steps[0], fwhm / steps[0]))
     t = fit_glm(smooth, np.ones((n, 1))).t([1])
 
-    if 2 ** (n - 1) <= _MAX_FLIPS:  # a flip and its opposite give the same |t|
-        flipped = np.arange(2 ** (n - 1))[:, None] >> np.arange(n) & 1
-    else:
-        flipped = np.random.default_rng(seed).integers(2, size=(_MAX_FLIPS, n))
-        flipped[0] = 0
-    # A flip leaves the sum of squares alone, so |t| rises with the sum of unit-length pixels.
-    pixels = smooth.reshape(n, -1)
-    pixels = pixels / np.maximum(np.linalg.norm(pixels, axis=0), 1e-300)
-    largest = np.sort([np.abs(signs @ pixels).max() for signs in 1.0 - 2 * flipped])
-    reached = len(largest) - np.searchsorted(largest, np.abs(pixels.sum(axis=0)) - 1e-12)
-    p = 2 * student.sf(np.abs(t), n - 1)
-    return CouplingMaps(smooth.mean(axis=0), t, p, reached.reshape(t.shape) / len(largest))
+    corrected = trial_test(smooth, n_draws=_MAX_FLIPS - 1, seed=seed)[1]
+    return CouplingMaps(smooth.mean(axis=0), t, 2 * student.sf(np.abs(t), n - 1), corrected)
 
 
 def band_coupling(

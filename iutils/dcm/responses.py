@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iutils._mne_input import takes_epochs
 from iutils.dcm.forward import _time_step
 from iutils.limits import require_memory
 from iutils.spectral.transforms import morlet
@@ -74,6 +75,7 @@ class Responses:
         return self.modes @ blocks.transpose(1, 3, 0, 2) @ (self.modes.T * self.weights)
 
 
+@takes_epochs
 def relative_amplitudes(
     epochs: np.ndarray,
     times: np.ndarray,

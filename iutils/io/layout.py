@@ -157,18 +157,18 @@ def share_contact(table: pd.DataFrame) -> np.ndarray:
     Parameters
     ----------
     table : DataFrame
-        From `contacts`. A channel's contacts are its ``anode`` and ``cathode``, or the two in a
-        name such as ``A1-A2``. The recording's own reference does not count.
+        From `contacts`. A channel's contacts are its ``poles``, its ``anode`` and ``cathode``, or
+        the two in a name such as ``A1-A2``. The recording's own reference does not count.
 
     Returns
     -------
     ndarray of bool, shape (channels, channels)
         Symmetric, and True on the diagonal.
     """
-    columns = table.reindex(columns=["name", "anode", "cathode"]).astype(object).fillna("")
+    columns = table.reindex(columns=["name", "anode", "cathode", "poles"]).astype(object).fillna("")
     poles = [
-        {anode, cathode} if anode and cathode else set(split_pair(name) or [name])
-        for name, anode, cathode in columns.to_numpy()
+        set(several or ((anode, cathode) if anode and cathode else split_pair(name) or [name]))
+        for name, anode, cathode, several in columns.to_numpy()
     ]
     return np.array([[not a.isdisjoint(b) for b in poles] for a in poles])
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
+from .._mne_input import require_raw
 from ..io.layout import good_contacts
 from ..io.objects import rebuild
 from ..io.raw import Reader
@@ -39,6 +40,7 @@ def derive(
 
 def usable(raw: BaseRaw) -> np.ndarray:
     """Which channels are intracranial and not marked bad."""
+    require_raw(raw)
     mask = np.isin(np.arange(len(raw.ch_names)), good_contacts(raw))
     if not mask.any():
         raise ValueError(

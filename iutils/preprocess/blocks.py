@@ -8,6 +8,8 @@ import numpy as np
 from scipy import fft
 
 from ..limits import require_memory
+from .events import epoch
+from .filters import filter_kernel
 
 _BLOCK_BYTES = 128e6
 # Half of the longest taper (6 cycles of 4 Hz) or filter (2 Hz transition), and half an FC window.
@@ -24,12 +26,12 @@ class EpochBlocks:
     Parameters
     ----------
     raw : mne.io.BaseRaw
-        A cleaned recording; it need not be loaded. The margins may reach beyond its ends, where
-        it counts as zero.
+        A cleaned recording; it need not be loaded. Beyond an end or a gap, a margin is the mirror
+        image of the signal.
     onsets : ndarray, shape (trials,)
         Seconds from the first sample.
     window : (float, float)
-        Seconds from each onset.
+        Seconds from each onset; its end is not included.
     margin : float
         Seconds of further signal on each side, at least.
 
@@ -53,27 +55,18 @@ class EpochBlocks:
     ) -> None:
         self.sfreq = float(raw.info["sfreq"])
         self.decim = 2 ** max(0, round(np.log2(self.sfreq / _GRID_HZ)))
-        first, last = (round(edge * self.sfreq) for edge in window)
-        samples = np.round(np.asarray(onsets, float) * self.sfreq).astype(int)
-        if last <= first or not samples.size:
-            raise ValueError(
-                f"Epochs need an onset and a window of two rising times; got {samples.size} "
-                f"onsets and the window {list(window)}."
-            )
-        if samples.min() + first < 0 or samples.max() + last > raw.n_times:
-            raise ValueError(
-                f"The window {list(window)} leaves the recording for some onsets. "
-                "Choose them with preprocess.select_events."
-            )
-        self.times = np.arange(first, last + 1) / self.sfreq
+        self._raw, self._onsets = raw, np.asarray(onsets, float)
+        self._window = window[0], window[1]
+        if not self._onsets.size:
+            raise ValueError("There are no onsets to cut epochs around.")
+        self.times = epoch(raw, [self._onsets.min(), self._onsets.max()], self._window)[1]
         self.grid = self.times[:: self.decim]
         self._margin = self.decim * int(np.ceil(margin * self.sfreq / self.decim))
-        self._raw, self._starts = raw, samples + first - self._margin
         self._kernel: np.ndarray | None = None
         self._only_block: np.ndarray | None = None
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._onsets)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """Read-only float32 blocks (trials, channels, samples), margins included."""
@@ -82,7 +75,7 @@ class EpochBlocks:
         for first in range(0, len(self), count):
             block = self._only_block
             if block is None:
-                block = self._read(self._starts[first : first + count], length)
+                block = self._read(self._onsets[first : first + count])
                 self._only_block = block if count >= len(self) else None
             yield block if self._kernel is None else _filtered(block, self._kernel)
 
@@ -129,10 +122,10 @@ class EpochBlocks:
         )
 
     def filtered(self, low: float | None, high: float | None) -> "EpochBlocks":
-        """The same epochs through MNE's default zero-phase FIR filter; None leaves a side open."""
+        """The same epochs through `clean`'s filter, without notches; None leaves a side open."""
         if self._kernel is not None:
             raise ValueError("These epochs are filtered already. Filter the original ones.")
-        kernel = mne.filter.create_filter(None, self.sfreq, low, high, verbose="error")
+        kernel = filter_kernel(self.sfreq, low, high, None)
         if len(kernel) // 2 > self._margin:
             raise ValueError(
                 f"The filter from {low} to {high} Hz needs a margin of "
@@ -143,11 +136,8 @@ class EpochBlocks:
         result._kernel = kernel
         return result
 
-    def _read(self, starts: np.ndarray, length: int) -> np.ndarray:
-        block = np.zeros((len(starts), len(self._raw.ch_names), length), np.float32)
-        for trial, start in zip(block, starts, strict=True):
-            first, stop = max(start, 0), min(start + length, self._raw.n_times)
-            trial[:, first - start : stop - start] = self._raw.get_data(start=first, stop=stop)
+    def _read(self, onsets: np.ndarray) -> np.ndarray:
+        block, _ = epoch(self._raw, onsets, self._window, margin=self._margin, dtype=np.float32)
         block.flags.writeable = False
         return block
 

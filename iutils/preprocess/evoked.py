@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from .._mne_input import takes_epochs
+
 _FEWEST = 5
 
 
+@takes_epochs
 def remove_evoked(epochs: np.ndarray, labels: np.ndarray | None = None) -> np.ndarray:
     """Subtract from each trial the mean of the trials with its label.
 
@@ -20,6 +23,12 @@ def remove_evoked(epochs: np.ndarray, labels: np.ndarray | None = None) -> np.nd
     Returns
     -------
     ndarray, shaped like `epochs`
+
+    Examples
+    --------
+    >>> remove_evoked(np.array([[1.0, 5.0], [3.0, 5.0]]))
+    array([[-1.,  0.],
+           [ 1.,  0.]])
     """
     labels = np.zeros(len(epochs)) if labels is None else np.asarray(labels)
     if labels.shape != (len(epochs),) or len(epochs) < 2:

@@ -9,6 +9,7 @@ from mne.io import BaseRaw
 from scipy import signal
 
 from .. import io
+from .._mne_input import require_raw
 from ..io.provenance import add_note
 from ..limits import require_memory
 from ._derived import derive, usable
@@ -24,6 +25,11 @@ def filter_kernel(
 
     The passband runs from `highpass` to `lowpass` Hz, with MNE's default transition bands outside
     it. Each harmonic of `line_freq` is stopped over 1 Hz, with transitions of 1 Hz.
+
+    Examples
+    --------
+    >>> len(filter_kernel(250, 1, 40, None))  # 3.3 s: a low edge needs a long kernel
+    825
     """
     if highpass and highpass >= min(lowpass or np.inf, sfreq / 2):
         raise ValueError(
@@ -31,17 +37,16 @@ def filter_kernel(
             f"half the sampling rate, {sfreq / 2:g} Hz."
         )
     kernel = np.ones(1)
+    if highpass or lowpass:
+        edges = highpass or None, lowpass or None
+        kernel = mne.filter.create_filter(None, sfreq, *edges, verbose="error")
     if highpass:
-        kernel = mne.filter.create_filter(None, sfreq, highpass, None, verbose="error")
         # The design still passes 0.2% of an offset, and amplifiers have offsets of millivolts.
         taper = np.hamming(kernel.size)
         kernel -= kernel.sum() * taper / taper.sum()
-    if lowpass:
-        smoother = mne.filter.create_filter(None, sfreq, None, lowpass, verbose="error")
-        kernel = signal.convolve(kernel, smoother)
     if line_freq and line_freq < sfreq / 2 - 2:
-        edges = np.arange(line_freq, sfreq / 2 - 2, line_freq)[:, None] + [-1, 1]
-        notches = signal.firwin(int(3.3 * sfreq) | 1, edges.ravel(), fs=sfreq)
+        stops = np.arange(line_freq, sfreq / 2 - 2, line_freq)[:, None] + [-1, 1]
+        notches = signal.firwin(int(3.3 * sfreq) | 1, stops.ravel(), fs=sfreq)
         kernel = signal.convolve(kernel, notches)
     return kernel
 
@@ -74,7 +79,13 @@ def clean(
     Raw
         Samples inside ``BAD_`` spans are zero. Above 500 MB it is held in single precision and is
         not preloaded: read it with ``get_data(picks, start, stop)``.
+
+    Examples
+    --------
+    >>> clean(example_raw, 1, 40, sfreq=125).info["sfreq"]
+    125.0
     """
+    require_raw(raw)
     if missing := [name for name in keep if name not in raw.ch_names]:
         raise ValueError(f"There is no channel {missing[0]!r} to keep. There are: {raw.ch_names}.")
     rate, notes = raw.info["sfreq"], []
@@ -101,14 +112,33 @@ def clean(
 
     channels = io.contacts(raw).iloc[picks].reset_index(drop=True)
     result = derive(
-        raw, channels, lambda rows, a, b: filtered[rows, a:b], sfreq=rate * ratio, n_times=n_times
+        raw,
+        channels,
+        lambda rows, a, b: filtered[rows, a:b],
+        sfreq=rate * ratio,
+        n_times=n_times,
+        highpass=highpass,
+        lowpass=lowpass,
     )
-    with result.info._unlock():
-        result.info["highpass"] = max(result.info["highpass"], highpass or 0)
-        result.info["lowpass"] = min(result.info["lowpass"], lowpass or np.inf)
     for note in notes:
         add_note(result, note)
     return result
+
+
+def measurable_band(raw: BaseRaw, band: Sequence[float]) -> tuple[float, float] | None:
+    """The part of `band` (Hz) that the amplifier, the filters and the sampling rate let through.
+
+    None if next to nothing is left. A result should name this band, and not the one asked for.
+
+    Examples
+    --------
+    >>> measurable_band(example_raw, (70, 150))  # sampled at 250 Hz
+    (70.0, 100.0)
+    """
+    low = max(band[0], raw.info["highpass"])
+    high = min(band[1], raw.info["lowpass"], np.floor(0.4 * raw.info["sfreq"]))
+    whole = (low, high) == tuple(band)
+    return (float(low), float(high)) if whole or high > 1.1 * low else None
 
 
 def _filter_piece(

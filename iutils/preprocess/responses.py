@@ -1,12 +1,14 @@
 """Trials that have a stimulus and, perhaps, a response; and the contacts that a claim is about."""
 
+import difflib
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
-from .events import annotation_table, matching_labels, select_events
+from .events import annotation_table, found_labels, select_events
 
 _MINIMUM = 8  # fewer trials cannot pass a corrected test
 
@@ -18,48 +20,70 @@ def select_stimuli(
     window: tuple[float, float],
 ) -> pd.DataFrame:
     """`select_events`, except that no `labels` means every event that is not a response."""
-    if labels is None:
-        responses = {match for label in response_labels for match in _found(raw, label)}
-        labels = [label for label in _labels(raw) if label not in responses] if responses else None
-    return select_events(raw, labels, window, minimum=_MINIMUM)
+    return select_events(raw, labels, window, minimum=_MINIMUM, exclude=response_labels)
 
 
 def select_responses(
     raw: BaseRaw, labels: Sequence[str], window: tuple[float, float], stimuli: pd.DataFrame
 ) -> pd.DataFrame | None:
-    """The first response after each of `stimuli`, or None if `raw` has neither of two `labels`.
+    """The first response in the trial of each of `stimuli`; None if `raw` has none of `labels`.
 
     The table is that of `select_events`, with the column ``stimulus``: the onset of the stimulus,
-    whose baseline the response is compared with.
+    whose baseline the response is compared with. A kind of response that is absent or too rare
+    to test is left out with a note, so ``condition`` may have one value or two.
     """
-    if len(labels) != 2:
-        raise ValueError(f"response_labels is {list(labels)}: give the two labels to compare.")
-    if not any(_found(raw, label) for label in labels):
+    if len(labels) not in (1, 2):
+        raise ValueError(f"response_labels is {list(labels)}: give one label, or two to compare.")
+    marks = annotation_table(raw)
+    marks = marks[~marks["bad"]]
+    present = list(marks["label"].unique())
+    answering = found_labels(labels, present)
+    if not answering:
         return None
-    table = select_events(raw, labels, window)
-    onsets = stimuli["onset"].to_numpy()
-    before = np.searchsorted(onsets, table["onset"], side="right") - 1
-    first = (before >= 0) & ~pd.Series(before).duplicated().to_numpy()
-    kept = table.assign(stimulus=onsets[before])[first].reset_index(drop=True)
+    unused = [label for label in present if label not in answering]
+    for label in labels:
+        near = difflib.get_close_matches(label, unused, cutoff=0.8)
+        if near and not found_labels([label], present):
+            raise ValueError(f"No event is labelled {label!r}. The nearest is {near[0]!r}.")
+
+    onsets, answers = stimuli["onset"].to_numpy(), marks["label"].isin(answering)
+    reply = _next(marks.loc[answers, "onset"].to_numpy(), onsets, "left")
+    own = np.isfinite(reply)
+    for label, others in marks[~answers].groupby("label")["onset"]:
+        between = _next(others.to_numpy(), onsets, "right") < reply
+        # A cue comes before most responses. Any other event before one has begun the next trial.
+        if label in stimuli["label"].to_numpy() or between.mean() <= 0.5:
+            own &= ~between
+    table = select_events(raw, [x for x in labels if found_labels([x], present)], window)
+    stimulus = table["onset"].map(dict(zip(reply[own], onsets[own], strict=True)))
+    kept, notes = table.assign(stimulus=stimulus).dropna(subset="stimulus"), table.attrs["notes"]
+    if lost := len(table) - len(kept):
+        notes.append(f"Left out {lost} responses without a usable stimulus of their own.")
     counts = kept["condition"].value_counts().reindex(labels, fill_value=0)
-    if counts.min() < _MINIMUM:
-        raise ValueError(
-            f"Only {counts.min()} usable {counts.idxmin()!r} events follow a usable stimulus, and "
-            f"{_MINIMUM} are needed. Check event_labels and response_labels."
-        )
-    note = f"Left out {(~first).sum()} responses without a usable stimulus of their own."
-    kept.attrs["notes"] = table.attrs["notes"] + [note] * (not first.all())
+    rare = [
+        f"Only {count} usable {label!r} events follow a usable stimulus, and {_MINIMUM} are needed."
+        for label, count in counts[counts < _MINIMUM].items()
+    ]
+    if len(rare) == len(labels):
+        raise ValueError(f"{rare[0]} Check event_labels and response_labels.")
+    kept = kept[kept["condition"].map(counts) >= _MINIMUM].reset_index(drop=True)
+    kept.attrs["notes"] = notes + rare
     return kept
 
 
-def contacts_in(contacts: pd.DataFrame, site: str) -> tuple[np.ndarray, str]:
-    """The rows of the contacts whose region or name is `site`, and words for them.
+def _next(times: np.ndarray, onsets: np.ndarray, side: Literal["left", "right"]) -> np.ndarray:
+    return np.append(times, np.inf)[np.searchsorted(times, onsets, side)]
+
+
+def contacts_in(contacts: pd.DataFrame, site: str | Sequence[str] | None) -> tuple[np.ndarray, str]:
+    """The rows of the contacts whose region or name is `site` or one of several; words for them.
 
     If there is none, it is every row and ``"any contact"``.
     """
-    inside = (contacts["region"].str.casefold() == site.casefold()) | (contacts["name"] == site)
-    if site and inside.any():
-        return np.flatnonzero(inside), site
+    sites = [name for name in ([site] if isinstance(site, str) else site or []) if name]
+    regions = contacts["region"].str.casefold().isin([name.casefold() for name in sites])
+    if (inside := regions | contacts["name"].isin(sites)).any():
+        return np.flatnonzero(inside), ", ".join(sites)
     return np.arange(len(contacts)), "any contact"
 
 
@@ -81,15 +105,3 @@ def windows_of_interest(windows: dict[str, Sequence]) -> pd.DataFrame:
     if not rows:
         raise ValueError("Give at least one window of interest.")
     return pd.DataFrame.from_dict(rows, orient="index")
-
-
-def _labels(raw: BaseRaw) -> list[str]:
-    marks = annotation_table(raw)
-    return list(marks.loc[~marks["bad"], "label"].unique())
-
-
-def _found(raw: BaseRaw, label: str) -> list[str]:
-    try:
-        return matching_labels(label, _labels(raw))
-    except ValueError:
-        return []

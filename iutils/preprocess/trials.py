@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from .._mne_input import takes_epochs
 
+
+@takes_epochs
 def outlier_trials(
     epochs: np.ndarray, max_amplitude: float | None = 800e-6, max_sd: float | None = 5.0
 ) -> np.ndarray:
@@ -25,6 +28,11 @@ def outlier_trials(
     -------
     ndarray of bool, shape (trials,)
         True for the trials to drop, which include any that hold NaN or infinity.
+
+    Examples
+    --------
+    >>> outlier_trials(np.array([[[10e-6, -10e-6]], [[900e-6, 0]]]))
+    array([False,  True])
     """
     epochs = _checked(epochs, "epochs")
     for name, limit in [("max_amplitude", max_amplitude), ("max_sd", max_sd)]:
@@ -41,6 +49,7 @@ def outlier_trials(
     return outlier
 
 
+@takes_epochs
 def regress_out(epochs: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
     """Subtract from each channel the part that follows nuisance channels, such as the EOG.
 
@@ -57,6 +66,12 @@ def regress_out(epochs: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
     Returns
     -------
     ndarray, shaped like `epochs`
+
+    Examples
+    --------
+    >>> eyes = np.array([[[1.0, -1.0]], [[-1.0, 1.0]]])
+    >>> regress_out(5 + 2 * eyes, eyes).ravel()
+    array([5., 5., 5., 5.])
     """
     epochs, nuisance = _checked(epochs, "epochs"), _checked(nuisance, "nuisance")
     if epochs.shape[::2] != nuisance.shape[::2] or len(epochs) < 2:

@@ -9,7 +9,10 @@ import pandas as pd
 
 from .store import FORMAT
 
-FINDING_COLUMNS = ("id", "claim", "paper", "value", "p", "detected", "planted")
+_KEYS = "id claim paper value p detected planted verdict reason warning unit ci subject scope n"
+# A parameter called unit or subject keeps its column, so the finding's is told apart.
+_KEY_OF = {f"finding_{k}" if k in ("unit", "subject") else k: k for k in _KEYS.split()}
+FINDING_COLUMNS = tuple(_KEY_OF)
 _OWN_COLUMNS = ("notebook", "row", "status", *FINDING_COLUMNS, "error", "folder")
 
 
@@ -26,10 +29,17 @@ def load(path: str | os.PathLike[str]) -> pd.DataFrame:
     -------
     DataFrame
         One line for each run and finding: ``notebook``, a column for each parameter, then ``id``,
-        ``claim``, ``paper``, ``value``, ``p``, ``detected``, ``planted`` and ``folder`` (where
-        the run's figures and tables are). ``detected`` and ``planted`` are nullable booleans.
+        ``claim``, ``paper``, ``value``, ``p``, ``detected``, ``planted``, ``verdict``,
+        ``reason``, ``warning``, ``finding_unit``, ``ci``, ``finding_subject``, ``scope``, ``n`` and
+        ``folder`` (where the run's figures and tables are).
+        ``detected`` and ``planted`` are nullable booleans.
         A sweep adds ``row`` (from 1), ``status`` (``"done"``, ``"failed"`` or ``"not run"``)
         and ``error``; a row without findings has one line, with ``id`` missing.
+
+    Examples
+    --------
+    >>> load("tests/data/release-0.1.0/run")["notebook"].nunique()
+    9
     """
     path = Path(path).expanduser()
     if path.name in ("sweep.json", "summary.tsv", "index.html"):
@@ -59,6 +69,9 @@ def read_json(path: Path, key: str = "findings") -> dict[str, Any]:
         )
     if version != FORMAT or not isinstance(content.get(key), list):
         raise ValueError(f"{path} is not a result of ieeg-notebooks. Give the folder of a run.")
+    for row in content[key] if key == "findings" else []:
+        if isinstance(row, dict):  # a result may have been saved without verdicts
+            row.setdefault("verdict", "found" if row.get("detected") else "not_found")
     return content
 
 
@@ -75,7 +88,7 @@ def _lines(result: dict[str, Any], folder: Path | None, **more: Any) -> list[dic
         **more,
     }
     findings = result["findings"] or ([{}] if more else [])
-    return [run | {key: finding.get(key) for key in FINDING_COLUMNS} for finding in findings]
+    return [run | {column: row.get(key) for column, key in _KEY_OF.items()} for row in findings]
 
 
 def _sweep_lines(out: Path) -> list[dict[str, Any]]:

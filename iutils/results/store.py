@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 FORMAT = 1
@@ -29,7 +30,7 @@ def save(folder: Path, results: Mapping[str, Any], files: Mapping[str, bytes]) -
     Files that no run wrote are left alone.
     """
     listing = {**results, "files": sorted(files)}
-    text = json.dumps(listing, indent=1, ensure_ascii=False, allow_nan=False, default=str)
+    text = json.dumps(_plain(listing), indent=1, ensure_ascii=False, allow_nan=False, default=str)
     contents = {**files, "results.json": (text + "\n").encode()}
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
@@ -41,6 +42,17 @@ def save(folder: Path, results: Mapping[str, Any], files: Mapping[str, bytes]) -
             (folder / name).unlink(missing_ok=True)
         for name, path in staged.items():
             path.replace(folder / name)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's values as Python's, and None for a number that JSON cannot hold."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
 def _earlier_files(folder: Path) -> list[str]:

@@ -1,7 +1,7 @@
 """Band-limited signals and time-frequency transforms."""
 
+from .._moved import moved_to_methods
 from .bands import analytic_signal
-from .images import power_images
 from .transforms import morlet, multitaper, multitaper_frequencies, slepian_tapers
 from .windows import time_mean, window_mean
 
@@ -15,3 +15,8 @@ __all__ = [
     "time_mean",
     "window_mean",
 ]
+
+__getattr__ = moved_to_methods(
+    __name__,
+    time_frequency_maps=["power_images"],
+)

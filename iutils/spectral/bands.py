@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft, signal
 
+from .._mne_input import takes_epochs
+
 # Frequencies at which the filter passes less than this share of the amplitude are left out.
 _NEGLIGIBLE_GAIN = 1e-6
 # Padding lasts until the filter's ringing has fallen to this share.
@@ -17,6 +19,7 @@ _RINGING_LEFT = 1e-4
 _BLOCK_SAMPLES = 2**21
 
 
+@takes_epochs
 def analytic_signal(
     data: np.ndarray, sfreq: float, band: Sequence[float], *, order: int = 4, decim: int = 1
 ) -> np.ndarray:

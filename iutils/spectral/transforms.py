@@ -11,6 +11,8 @@ import numpy as np
 from scipy import fft
 from scipy.signal import windows
 
+from .._mne_input import takes_epochs
+
 # Full smoothing bandwidth as a share of the frequency: f ± 0.34 f.
 _BANDWIDTH = 2**0.75 - 1
 _CYCLES = 6
@@ -20,6 +22,7 @@ _FIXED_SECONDS = 0.2
 _BLOCK = 2**20
 
 
+@takes_epochs
 def morlet(
     data: np.ndarray,
     sfreq: float,
@@ -103,6 +106,7 @@ def slepian_tapers(freq: float, sfreq: float) -> np.ndarray:
     return _dpss(2 * round(seconds * sfreq / 2) + 1, round(_BANDWIDTH * freq * seconds)).copy()
 
 
+@takes_epochs
 def multitaper(
     data: np.ndarray, sfreq: float, freqs: np.ndarray, *, decim: int = 1, output: str = "power"
 ) -> np.ndarray:

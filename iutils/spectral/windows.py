@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._mne_input import takes_epochs
 
+
+@takes_epochs
 def time_mean(values: np.ndarray, times: np.ndarray, window: Sequence[float]) -> np.ndarray:
     """Mean of ``(..., times)`` over a window (s), with both of its edges."""
     inside = within(times, window)
@@ -18,6 +21,7 @@ def time_mean(values: np.ndarray, times: np.ndarray, window: Sequence[float]) ->
     return values[..., inside].mean(axis=-1)
 
 
+@takes_epochs
 def window_mean(
     values: np.ndarray,
     freqs: np.ndarray,

@@ -1,29 +1,9 @@
 """Tests, null distributions and corrections for multiple comparisons."""
 
-from .architecture import (
-    architecture_test,
-    architecture_verdict,
-    broadband_test,
-    correspondence,
-    temporal_moments,
-)
-from .band_dynamics import temporal_correlation
-from .channel_selection import assign_regions, responsive_channels
+from .._moved import moved_to_methods
 from .corrections import adjust_p, binomial_interval, resampling_p
+from .flips import group_test
 from .glm import LinearModel, fit_glm, smooth_images
-from .group_networks import (
-    GroupNetwork,
-    binary_maps,
-    group_network_test,
-    region_coverage,
-    region_means,
-)
-from .matrix_similarity import (
-    matrix_surrogates,
-    remove_distance,
-    spatial_correlation,
-    upper_triangle,
-)
 from .paired import PairedTest, paired_permutation_test
 from .random_fields import (
     Smoothness,
@@ -36,13 +16,7 @@ from .random_fields import (
     rft_threshold,
 )
 from .surrogates import baseline_surrogates, fourier_surrogates, shifted_surrogates
-from .time_courses import (
-    circular_shift_test,
-    time_course_test,
-    trial_correlation_test,
-    trial_runs,
-    trial_test,
-)
+from .time_courses import trial_runs, trial_test
 from .time_locking import rotation_test
 
 __all__ = [
@@ -66,6 +40,7 @@ __all__ = [
     "fit_glm",
     "fourier_surrogates",
     "group_network_test",
+    "group_test",
     "label_clusters",
     "matrix_surrogates",
     "paired_permutation_test",
@@ -89,3 +64,29 @@ __all__ = [
     "trial_test",
     "upper_triangle",
 ]
+
+__getattr__ = moved_to_methods(
+    __name__,
+    local_global_coupling=["circular_shift_test", "time_course_test", "trial_correlation_test"],
+    group_network_inference=[
+        "GroupNetwork",
+        "assign_regions",
+        "binary_maps",
+        "group_network_test",
+        "region_coverage",
+        "region_means",
+        "responsive_channels",
+    ],
+    intrinsic_architecture=[
+        "architecture_test",
+        "architecture_verdict",
+        "broadband_test",
+        "correspondence",
+        "matrix_surrogates",
+        "remove_distance",
+        "spatial_correlation",
+        "temporal_correlation",
+        "temporal_moments",
+        "upper_triangle",
+    ],
+)

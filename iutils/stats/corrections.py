@@ -14,7 +14,12 @@ def resampling_p(
 
     `null` is ``(draws, ...)`` and each draw broadcasts against `observed`. ``"both"`` compares
     absolute values, so it suits a null distribution centred on zero. Where `observed` is NaN, so is
-    p; a NaN draw counts as a hit.
+    p; a NaN draw counts as a hit (Phipson and Smyth 2010).
+
+    Examples
+    --------
+    >>> float(resampling_p(2.5, [0, 1, 2, 3]))
+    0.4
     """
     directions = {"greater": np.positive, "less": np.negative, "both": np.abs}
     if tail not in directions:
@@ -33,6 +38,11 @@ def adjust_p(p: ArrayLike, method: Literal["bonferroni", "hochberg", "fdr"]) -> 
     ``"bonferroni"`` and ``"hochberg"`` control the family-wise error rate, and ``"fdr"``
     (Benjamini-Hochberg) the false discovery rate. NaN marks a test that was not made: it stays NaN
     and is not counted.
+
+    Examples
+    --------
+    >>> adjust_p([0.01, 0.04], "bonferroni")
+    array([0.02, 0.08])
     """
     adjusted = np.array(p, float)
     made = ~np.isnan(adjusted)
@@ -51,6 +61,12 @@ def adjust_p(p: ArrayLike, method: Literal["bonferroni", "hochberg", "fdr"]) -> 
 
 
 def binomial_interval(hits: int, n: int, confidence: float = 0.95) -> tuple[float, float]:
-    """The exact (Clopper-Pearson) interval of a rate seen as `hits` in `n` runs."""
+    """The exact (Clopper-Pearson) interval of a rate seen as `hits` in `n` runs.
+
+    Examples
+    --------
+    >>> np.round(binomial_interval(10, 200), 3)
+    array([0.024, 0.09 ])
+    """
     interval = stats.binomtest(int(hits), int(n)).proportion_ci(confidence)
     return float(interval.low), float(interval.high)

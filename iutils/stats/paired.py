@@ -5,7 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._mne_input import takes_epochs
 from .corrections import resampling_p
+from .flips import sign_flips
 
 # Draws are made in blocks of about this many values, so memory does not grow with the pairs.
 _BLOCK_VALUES = 2**20
@@ -29,6 +31,7 @@ class PairedTest(NamedTuple):
     null: np.ndarray
 
 
+@takes_epochs
 def paired_permutation_test(
     before: ArrayLike,
     after: ArrayLike,
@@ -58,6 +61,12 @@ def paired_permutation_test(
     Returns
     -------
     PairedTest
+
+    Examples
+    --------
+    >>> test = paired_permutation_test(np.zeros(6), [1, 2, 1, 3, 2, 3])
+    >>> float(test.change), float(test.p)
+    (2.0, 0.03125)
     """
     before, after = np.asarray(before, float), np.asarray(after, float)
     if before.shape != after.shape or before.ndim == 0 or len(before) == 0:
@@ -69,11 +78,9 @@ def paired_permutation_test(
         raise ValueError("before or after holds NaN or infinity: drop those pairs from both.")
     if statistic not in ("median", "mean"):
         raise ValueError(f"statistic is {statistic!r}: give 'median' or 'mean'.")
-    if not isinstance(n_draws, int | np.integer) or n_draws < 1:
-        raise ValueError(f"n_draws is {n_draws!r}: use a whole number, 1 or more.")
     n_pairs = len(before)
     differences = np.ascontiguousarray((after - before).reshape(n_pairs, -1).T)
-    signs = _signs(n_pairs, int(n_draws), np.random.default_rng(seed))
+    signs = np.vstack([np.ones(n_pairs), sign_flips(n_pairs, n_draws, seed)])
     step = max(1, _BLOCK_VALUES // max(differences.size, 1))
     changes = np.empty((len(signs), len(differences)))
     for start in range(0, len(signs), step):
@@ -83,16 +90,6 @@ def paired_permutation_test(
         )
     changes = changes.reshape(len(signs), *before.shape[1:])
     return PairedTest(changes[0], resampling_p(changes[0], changes[1:], "both"), changes[1:])
-
-
-def _signs(n_pairs: int, n_draws: int, rng: np.random.Generator) -> np.ndarray:
-    """Rows of +1 and -1, of which the first is the data as observed."""
-    if 2**n_pairs <= n_draws + 1:
-        swapped = np.arange(2**n_pairs)[:, np.newaxis] >> np.arange(n_pairs) & 1
-    else:
-        swapped = rng.integers(0, 2, (n_draws + 1, n_pairs), np.int8)
-        swapped[0] = 0
-    return 1 - 2 * swapped
 
 
 def _median(values: np.ndarray) -> np.ndarray:

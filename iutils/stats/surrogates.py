@@ -6,7 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .._mne_input import takes_epochs
 
+
+@takes_epochs
 def fourier_surrogates(
     data: np.ndarray, n_surrogates: int, seed: int | np.random.Generator = 0, *, shared: bool = True
 ) -> Iterator[np.ndarray]:
@@ -34,6 +37,7 @@ def fourier_surrogates(
     return (_scramble(spectrum, data.shape[-1], rng, shared) for _ in range(n_surrogates))
 
 
+@takes_epochs
 def shifted_surrogates(
     data: np.ndarray, n_surrogates: int, seed: int | np.random.Generator = 0
 ) -> Iterator[np.ndarray]:
@@ -65,6 +69,7 @@ def shifted_surrogates(
     )
 
 
+@takes_epochs
 def baseline_surrogates(
     epochs: np.ndarray,
     baseline: np.ndarray,

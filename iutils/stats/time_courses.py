@@ -1,14 +1,15 @@
-"""Tests on event-related time courses, and on how two of them go together."""
+"""Tests across trials, corrected over channels and time."""
 
 import numpy as np
 import pandas as pd
-from scipy import fft, stats
+from scipy import stats
 
+from .._mne_input import takes_epochs
 from .corrections import resampling_p
+from .flips import Seed, sign_flips
 
-Seed = int | np.random.Generator
 
-
+@takes_epochs
 def trial_test(
     a: np.ndarray, b: np.ndarray | None = None, *, n_draws: int = 2000, seed: Seed = 0
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -32,12 +33,19 @@ def trial_test(
     z, p : ndarray, shape (...)
         `z` is positive where `a` is larger. For `a` alone it is ``sum(a) / sqrt(sum(a ** 2))``,
         which rises with t and has unit variance under the flips.
+
+    Examples
+    --------
+    >>> changes = np.random.default_rng(0).normal([1, 0], 1, (40, 2))  # an effect on one channel
+    >>> trial_test(changes)[1] < 0.05
+    array([ True, False])
     """
     z, scores, draws = _scores(a, b, n_draws, seed)
     largest = np.concatenate([np.abs(part @ scores).max(axis=1) for part in draws])
     return z.reshape(np.shape(a)[1:]), resampling_p(np.abs(z), largest).reshape(np.shape(a)[1:])
 
 
+@takes_epochs
 def trial_runs(
     a: np.ndarray,
     b: np.ndarray | None,
@@ -67,6 +75,14 @@ def trial_runs(
         One row a run: ``channel`` (an index), ``start`` and ``stop`` (s), ``sign``, ``mass`` and
         ``p``, corrected over channels and time. A small p says that there is an effect, not that
         it begins and ends where the run does.
+
+    Examples
+    --------
+    >>> times = np.arange(100) / 100
+    >>> trials = np.random.default_rng(0).normal(3 * (times >= 0.5), 1, (30, 100))
+    >>> trial_runs(trials, None, times)[["start", "stop", "sign"]]
+       start  stop  sign
+    0    0.5  0.99     1
     """
     if np.ndim(a) not in (2, 3) or np.shape(a)[-1:] != np.shape(times) or len(times) < 2:
         raise ValueError(f"Give (trials, samples) and one time a sample; got {np.shape(a)}.")
@@ -82,115 +98,6 @@ def trial_runs(
     where = {"channel": row, "start": times[first], "stop": times[last]}
     p = resampling_p(mass, np.concatenate(largest))
     return pd.DataFrame(where | {"sign": np.sign(z[row, first]).astype(int), "mass": mass, "p": p})
-
-
-def circular_shift_test(
-    curves: np.ndarray, reference: np.ndarray, min_shift: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Spearman correlation of curves with a reference, against their circular shifts.
-
-    For short, smooth curves no `min_shift` holds the level: few shifts are independent, and only
-    the unshifted pair has its two seams aligned. `time_course_test` is the calibrated alternative.
-
-    Parameters
-    ----------
-    curves : ndarray, shape (channels, samples)
-    reference : ndarray, shape (samples,)
-    min_shift : int
-        Every shift of at least this many samples, in either direction, enters the null.
-
-    Returns
-    -------
-    rho, p : ndarray, shape (channels,)
-        `p` is two-sided and uncorrected.
-    shifted : ndarray, shape (channels, samples)
-        The correlation after rolling each curve by 0, 1, 2, ... samples.
-    """
-    curves, reference = _finite(curves), _finite(reference)
-    n_samples = reference.size
-    if curves.ndim != 2 or curves.shape[1:] != reference.shape:
-        raise ValueError(
-            f"Give (channels, samples) and (samples,); got {curves.shape} and {reference.shape}."
-        )
-    if not 1 <= min_shift <= n_samples / 2:
-        raise ValueError(f"min_shift is {min_shift}: give 1 to {n_samples // 2} samples.")
-    x, y = (_unit(stats.rankdata(values, axis=-1), -1) for values in (curves, reference))
-    shifted = fft.irfft(fft.rfft(x).conj() * fft.rfft(y), n_samples)
-    null = shifted[:, min_shift : n_samples - min_shift + 1].T
-    return shifted[:, 0], resampling_p(shifted[:, 0], null, "both"), shifted
-
-
-def time_course_test(curves: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Do two trial-averaged time courses covary by more than their noise explains?
-
-    The statistic is the covariance over time between one trial's curve and another trial's
-    reference, averaged over all such pairs. Its standard error comes from leaving out one trial at
-    a time. Trials are the sample, so the smoothness of the curves does not matter. Two responses
-    that merely overlap in time pass: this is no evidence that they interact.
-
-    Parameters
-    ----------
-    curves : ndarray, shape (trials, channels, samples)
-    reference : ndarray, shape (trials, samples)
-
-    Returns
-    -------
-    t, p : ndarray, shape (channels,)
-        `p` is two-sided and uncorrected. It is too large when neither average has any shape.
-    """
-    x, y = _finite(curves), _finite(reference)
-    if x.ndim != 3 or x.shape[::2] != y.shape or len(x) < 4:
-        raise ValueError(
-            "Give (trials, channels, samples) and (trials, samples), with 4 trials or more; "
-            f"got {x.shape} and {y.shape}."
-        )
-    n = len(x)
-    y = y - y.mean(axis=1, keepdims=True)  # centring one side centres the product
-    own = np.einsum("nct,nt->nc", x, y)
-    with_others = x @ y.sum(axis=0) + y @ x.sum(axis=0).T - 2 * own
-    total = with_others.sum(axis=0) / 2
-    left_out = (total - with_others) / ((n - 1) * (n - 2))
-    error = np.sqrt((n - 1) * left_out.var(axis=0))
-    t = np.divide(total / (n * (n - 1)), error, out=np.zeros_like(total), where=error > 0)
-    return t, 2 * stats.t.sf(np.abs(t), n - 1)
-
-
-def trial_correlation_test(
-    values: np.ndarray, reference: np.ndarray, *, n_draws: int = 2000, seed: Seed = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Spearman correlation across trials, with slow drift removed and channels corrected together.
-
-    Two measures that both drift through a session would correlate for that reason alone, so a
-    cubic trend is taken out of the ranks first. The null permutes the trials of the reference and
-    keeps the largest |rho| over channels.
-
-    Parameters
-    ----------
-    values : ndarray, shape (trials, channels)
-        Eight or more trials, in the order of the recording.
-    reference : ndarray, shape (trials,)
-    n_draws, seed
-        The number of permutations and their random seed.
-
-    Returns
-    -------
-    rho, p : ndarray, shape (channels,)
-    """
-    values, reference = _finite(values), _finite(reference)
-    if values.ndim != 2 or values.shape[:1] != reference.shape or len(values) < 8:
-        raise ValueError(
-            "Give (trials, channels) and (trials,), with 8 trials or more; "
-            f"got {values.shape} and {reference.shape}."
-        )
-    trend = np.linalg.qr(np.vander(np.linspace(-1, 1, len(values)), 4)).Q
-
-    def detrended(columns: np.ndarray) -> np.ndarray:
-        return _unit(columns - trend @ (trend.T @ columns), 0)
-
-    x, y = (detrended(stats.rankdata(array, axis=0)) for array in (values, reference))
-    permuted = np.random.default_rng(seed).permuted(np.tile(y, (n_draws, 1)), axis=1)
-    largest = np.abs(x.T @ detrended(permuted.T)).max(axis=0)
-    return y @ x, resampling_p(np.abs(y @ x), largest)
 
 
 def _scores(
@@ -211,12 +118,12 @@ def _scores(
     rng, n = np.random.default_rng(seed), len(values)
     if b is None:
         scores = values / np.maximum(np.linalg.norm(values, axis=0), np.finfo(float).tiny)
-        weights, draws = np.ones(n), rng.choice([-1.0, 1.0], (n_draws, n))
+        weights, draws = np.ones(n), sign_flips(n, n_draws, rng)
     else:
         scores = _unit(stats.rankdata(values, axis=0), 0)
         weights = np.sqrt(n - 1) * _unit((np.arange(n) < len(a)).astype(float), 0)
         draws = rng.permuted(np.tile(weights, (n_draws, 1)), axis=1)
-    n_blocks = min(n_draws, 1 + n_draws * scores.shape[1] // 2**20)
+    n_blocks = min(len(draws), 1 + len(draws) * scores.shape[1] // 2**20)
     return weights @ scores, scores, np.array_split(draws, n_blocks)
 
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from .._mne_input import takes_epochs
 from .corrections import resampling_p
 
 
+@takes_epochs
 def rotation_test(
     values: np.ndarray, n_draws: int = 999, seed: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -24,6 +26,14 @@ def rotation_test(
     t, p : ndarray, shape (channels, time bins)
         The one-sample t, and its two-sided p-value against the largest |t| of each draw, which
         controls the family-wise error.
+
+    Examples
+    --------
+    >>> values = np.random.default_rng(0).normal(size=(40, 1, 20))
+    >>> values[:, 0, 5] += 2
+    >>> t, p = rotation_test(values)
+    >>> int(t.argmax()), float(p.min())
+    (5, 0.001)
     """
     if values.ndim != 3 or min(values.shape[::2]) < 2 or not np.isfinite(values).all():
         raise ValueError(

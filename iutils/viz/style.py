@@ -8,6 +8,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
@@ -66,6 +67,17 @@ def png(picture: Image.Image, compression: int = 6) -> bytes:
     """The picture as the bytes of a PNG file."""
     buffer = io.BytesIO()
     picture.save(buffer, "png", compress_level=compression)
+    return buffer.getvalue()
+
+
+def pdf(figure: Figure) -> bytes:
+    """A figure that has been through `render`, as a PDF whose text and lines can be edited."""
+    figure.set_layout_engine("none")  # it has its layout
+    for mesh in figure.findobj(QuadMesh):
+        mesh.set_rasterized(True)  # a path for each pixel is slow, large and shows seams
+    buffer = io.BytesIO()
+    with mpl.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format="pdf", dpi=300, metadata={"CreationDate": None})
     return buffer.getvalue()
 
 

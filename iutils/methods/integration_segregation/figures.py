@@ -15,10 +15,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from .. import graph
-from ..graph.components import largest_component
-from .basic import matrix
-from .style import COLOURS
+from iutils import graph
+from iutils.graph.components import largest_component
+from iutils.viz.basic import matrix
+from iutils.viz.style import COLOURS
 
 _WINDOWS = ("Before", "After")
 _WINDOW_COLOURS = (COLOURS["red"], COLOURS["blue"])

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .basic import time_frequency
+from iutils.viz.basic import time_frequency
 
 _MOST_TRACES = 40
 

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from ..stats import GroupNetwork
-from .basic import matrix
-from .style import COLOURS
+from iutils.stats import GroupNetwork
+from iutils.viz.basic import matrix
+from iutils.viz.style import COLOURS
 
 _MOST_WRITTEN = 12  # regions beyond which numbers no longer fit in the cells
 _STYLES: dict[str, dict] = {

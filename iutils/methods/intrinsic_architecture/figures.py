@@ -15,8 +15,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .basic import matrix
-from .style import COLOURS
+from iutils.viz.basic import matrix
+from iutils.viz.style import COLOURS
 
 
 def scenarios() -> Figure:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from iutils.stats.corrections import adjust_p, resampling_p
+
 from .band_dynamics import temporal_correlation
-from .corrections import adjust_p, resampling_p
 from .matrix_similarity import (
     Seed,
     spatial_correlation,

@@ -8,12 +8,17 @@ from mne.io import BaseRaw
 from scipy.spatial.distance import cdist
 
 from iutils import io, limits, preprocess
-from iutils.preprocess.states import State
+from iutils.connectivity.coupling import (
+    amplitude_coupling,
+    dynamic_coupling,
+    imaginary_coherency,
+    lagged_coupling,
+)
+from iutils.connectivity.phase import plv
+from iutils.io.provenance import add_note
+from iutils.spectral.bands import filter_bank
 
-from ..io.provenance import add_note
-from ..spectral.bands import filter_bank
-from .coupling import amplitude_coupling, dynamic_coupling, imaginary_coherency, lagged_coupling
-from .phase import plv
+from .states import State
 
 # Edges in hertz, and cycles of the centre frequency in a sliding window.
 BANDS = {

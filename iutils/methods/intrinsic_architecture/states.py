@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
-from ..io.provenance import add_note
-from .events import good_spans, select_events
+from iutils.io.provenance import add_note
+from iutils.preprocess.events import good_spans, select_events
 
 _MIN_TRIALS = 8  # four in each half
 _MIN_SECONDS = 4.0

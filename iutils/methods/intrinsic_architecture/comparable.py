@@ -7,12 +7,12 @@ import numpy as np
 from mne.io import BaseRaw
 from scipy import signal
 
-from .. import io
-from ..io.provenance import add_note
-from ..limits import require_memory
-from ._derived import derive, usable
-from .events import good_spans
-from .montages import rereference
+from iutils import io
+from iutils.io.provenance import add_note
+from iutils.limits import require_memory
+from iutils.preprocess._derived import derive, usable
+from iutils.preprocess.events import good_spans
+from iutils.preprocess.montages import rereference
 
 _PASSBAND = (2.0, 120.0)
 _LOWEST_RATE = 400.0  # what folds into the passband from here is 60 dB down

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import fft, optimize, signal, stats
 
-from .corrections import adjust_p
+from iutils._mne_input import takes_epochs
+from iutils.stats.corrections import adjust_p
 
 
+@takes_epochs
 def responsive_channels(
     before: np.ndarray,
     after: np.ndarray,

@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..limits import require_memory
-from ..spectral.bands import analytic_signal, filter_bank
-from .components import integration
-from .modules import modularity
+from iutils._mne_input import takes_epochs
+from iutils.graph.components import integration
+from iutils.graph.modules import modularity
+from iutils.limits import require_memory
+from iutils.spectral.bands import analytic_signal, filter_bank
 
 _ORDER = 2
 # Matrices are built in blocks of about this many weights, which stay in the processor's cache.
@@ -35,6 +36,7 @@ class CarrierEpochs(NamedTuple):
     times: np.ndarray
 
 
+@takes_epochs
 def carrier_epochs(
     data: np.ndarray,
     sfreq: float,
@@ -204,6 +206,8 @@ def network_measures(
         envelope correlations; ``"synchrony"``, the mean Kuramoto order; and ``"amplitude"``, the
         mean over channels and time in volts.
     """
+    if not isinstance(epochs, CarrierEpochs):
+        raise TypeError(f"Got {type(epochs).__name__}. Pass a band that carrier_epochs yields.")
     if phase not in ("envelope", "carrier"):
         raise ValueError(f"phase is {phase!r}: give 'envelope' or 'carrier'.")
     *shape, n_channels, n_samples = epochs.envelope.shape

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .corrections import adjust_p, resampling_p
+from iutils.stats.corrections import adjust_p, resampling_p
 
 Labels = Sequence[Sequence[str]]
 Masks = Sequence[np.ndarray] | None

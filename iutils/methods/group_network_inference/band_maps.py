@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, signal
 
-from .autoregression import VarModel, sliding_var
-from .phase import plv
+from iutils._mne_input import takes_epochs
+from iutils.connectivity.autoregression import VarModel, sliding_var
+from iutils.connectivity.phase import plv
 
 _FREQS_IN_BAND = 3  # a VAR's spectrum is smooth, so a few points give an octave's mean
 _FREQS_TO_NYQUIST = 32
@@ -15,6 +16,7 @@ _FREQS_TO_NYQUIST = 32
 Bands = Sequence[tuple[float, float]]
 
 
+@takes_epochs
 def band_plv(epochs: np.ndarray, times: np.ndarray, bands: Bands, at: np.ndarray) -> np.ndarray:
     """Across-trial PLV in each band, at chosen moments.
 
@@ -47,6 +49,7 @@ def band_plv(epochs: np.ndarray, times: np.ndarray, bands: Bands, at: np.ndarray
     return plv(analytic.reshape(*epochs.shape[:2], len(bands), -1))
 
 
+@takes_epochs
 def band_flow(
     epochs: np.ndarray,
     times: np.ndarray,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .basic import matrix, time_frequency
-from .responses import contact_bars
+from iutils.viz.bars import contact_bars
+from iutils.viz.basic import matrix, time_frequency
 
 Curves = dict[str, np.ndarray]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
-from .pipeline import task_epochs
-from .trials import outlier_trials, regress_out
+from iutils.preprocess.pipeline import task_epochs
+from iutils.preprocess.trials import outlier_trials, regress_out
 
 # A fixed limit that takes a larger share of the trials is cutting into ordinary activity, and
 # would reject the trials that respond most.

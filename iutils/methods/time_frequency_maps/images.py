@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..stats.glm import smooth_images
-from .transforms import morlet
-from .windows import within
+from iutils._mne_input import takes_epochs
+from iutils.spectral.transforms import morlet
+from iutils.spectral.windows import within
+from iutils.stats.glm import smooth_images
 
 _STEP = 0.005  # seconds between the wavelet coefficients that are smoothed
 _PIXELS_PER_FWHM = 6
 _BLOCK = 256  # trials whose unsmoothed maps are in memory at once
 
 
+@takes_epochs
 def power_images(
     epochs: np.ndarray,
     times: np.ndarray,

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from ..connectivity import Comodulogram
-from ..dcm import Comparison, CouplingMaps, Network, Responses
-from .basic import time_frequency
-from .style import COLOURS
+from iutils.connectivity import Comodulogram
+from iutils.dcm import Comparison, CouplingMaps, Network, Responses
+from iutils.viz.basic import time_frequency
+from iutils.viz.style import COLOURS
 
 _DECIBELS = 20 / np.log(10)  # for each unit of natural-log amplitude
 _TICKS = (4, 8, 16, 32, 64)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..io import share_contact
+from iutils._mne_input import takes_epochs
+from iutils.io import share_contact
 
 
 def distant_pairs(contacts: pd.DataFrame) -> np.ndarray:
@@ -52,6 +53,7 @@ def mean_fc(r: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return np.tanh(np.arctanh(strength).mean(axis=0))
 
 
+@takes_epochs
 def single_trial_fc(epochs: np.ndarray, window: int, step: int, signs: np.ndarray) -> np.ndarray:
     """The mean correlation over pairs in each window of each trial.
 
@@ -86,6 +88,7 @@ def single_trial_fc(epochs: np.ndarray, window: int, step: int, signs: np.ndarra
     return np.array(out, float)
 
 
+@takes_epochs
 def single_trial_locking(analytic: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """How close each trial's phase differences are to the usual ones, on average over `pairs`.
 

@@ -1,0 +1,1 @@
+"""Notebook 01: responses of single contacts (Vila-Vidal et al. 2023)."""
