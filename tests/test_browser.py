@@ -152,8 +152,14 @@ def test_every_control_redraws_its_picture(browser, lab, name, tmp_path):
         assert page.locator(ERROR).all_inner_texts() == []
 
         explorers = page.locator(".ieeg-explorer")
-        expected = sum(cell.source.count("widgets.explore(") for cell in code)
+        expected = sum(len(re.findall(r"widgets\.(explore|reveal)\(", c.source)) for c in code)
         assert expected >= 2
+        folds = page.locator(".jupyter-widget-Collapse-header")
+        n_folded = sum(cell.source.count("widgets.reveal(") for cell in code)
+        sync_api.expect(folds).to_have_count(n_folded, timeout=120_000)
+        assert page.locator(".ieeg-explorer:visible").count() <= expected - n_folded
+        for fold in folds.all():
+            fold.click()
         sync_api.expect(explorers).to_have_count(expected, timeout=120_000)
         lines = []
         for number, explorer in enumerate(explorers.all(), start=1):
