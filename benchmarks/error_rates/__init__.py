@@ -1,34 +1,40 @@
-"""How often each test fires, with and without an effect.
+"""How often each verdict is ``found``: with no effect, under confounds, and with a true effect.
 
-Each module here covers one topic and has:
-
-- ``PROCEDURES``, a dict of `Procedure` by key;
-- ``simulated(seed, effect)``, which says by key whether each fired on one generated data set,
-  unless the topic is about real data alone;
-- ``on_real_background(seed, raw)``, the same for a real recording whose events are fake. They are
-  labelled ``a`` and ``b`` at random. Keys that cannot apply are left out.
+There is a module for each method, named as it is. Its ``CASES`` give a `Case` by name, and its
+``FINDINGS`` a few words for each id. A case makes one data set from a seed and calls ``analyse``.
+The papers' own tests are counted from the result's table ``published_tests``, which has the
+columns ``test`` (a few words) and ``fires``.
 """
 
-import importlib
-import pkgutil
+import importlib.util
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
+from typing import Literal
+
+from iutils import course
+from iutils.analysis import Result
+
+RUNS = {"null": 200, "confound": 200, "real": 200, "effect": 40}
 
 
 @dataclass(frozen=True)
-class Procedure:
-    """One way from data to a verdict."""
+class Case:
+    """One kind of data set."""
 
-    notebook: str
-    name: str
-    default: bool  # whether the findings table uses it
-    controls: str  # "FWER", "FDR" or "per test"
-    level: float = 0.05
-
-
-def topic_names() -> list[str]:
-    return [item.name for item in pkgutil.iter_modules(__path__) if not item.name.startswith("_")]
+    kind: Literal["null", "confound", "real", "effect"]
+    about: str  # what is in the data, for the table
+    run: Callable[[int], Result]
+    ids: Sequence[str]  # the findings that are false here or, with an effect, true
+    false_ids: Sequence[str] = ()  # beside an effect, those that are not planted
+    incurable: Sequence[str] = ()  # ids that no control can clear here; their rows must warn
 
 
-def topic(name: str) -> ModuleType:
-    return importlib.import_module(f"{__name__}.{name}")
+def topics() -> dict[str, ModuleType]:
+    """The modules by the notebook's number."""
+    names = {name[:2]: f"{__name__}.{name[3:]}" for name in course.notebooks()}
+    return {
+        number: importlib.import_module(name)
+        for number, name in names.items()
+        if importlib.util.find_spec(name)
+    }

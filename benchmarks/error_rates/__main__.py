@@ -1,32 +1,124 @@
-"""Measure false-positive rates and power: ``python -m benchmarks.error_rates [TOPIC...]``."""
+"""Measure error rates and power: ``python -m benchmarks.error_rates [NOTEBOOK...]``.
+
+Each data set's verdicts are kept as they come, so a second call goes on where the first stopped,
+as long as the commit is the same.
+"""
 
 import argparse
-import os
+import json
+import subprocess
+import time
+from pathlib import Path
+from types import ModuleType
+from typing import Any
 
-from benchmarks import save
-from benchmarks.error_rates import topic_names
-from benchmarks.error_rates._runs import FULL_RUNS, measure
+import mne
+import pandas as pd
+from tqdm import tqdm
+
+from benchmarks import RESULTS, save
+from benchmarks.error_rates import RUNS, topics
+
+FIRST_SEED = 5000  # clear of the seeds on which anything was chosen
+VERDICTS = ["found", "opposite", "confounded", "untestable"]
+
+
+def code_version() -> str:
+    command = ["git", "describe", "--always", "--abbrev=7", "--exclude=*"]
+    changes = ["git", "status", "--porcelain", "../../iutils", "../../data_synthetic", "."]
+    commit, dirty = (
+        subprocess.check_output(words, cwd=Path(__file__).parent, text=True).strip()
+        for words in (command, changes)
+    )
+    return f"{commit}+changes" if dirty else commit
+
+
+def one_run(topic: ModuleType, case: str, seed: int) -> dict[str, Any]:
+    started, about = time.process_time(), topic.CASES[case]
+    result = about.run(seed)
+    rows = {id: result[id] for id in [*about.ids, *about.false_ids] if id in result}
+    published = result.tables.get("published_tests", pd.DataFrame(columns=["test", "fires"]))
+    return {
+        "case": case,
+        "seed": seed,
+        "verdicts": {id: row.verdict for id, row in rows.items()},
+        "warned": [id for id, row in rows.items() if row.detected and row.warning],
+        "published": {k: bool(v) for k, v in published.groupby("test")["fires"].any().items()},
+        "seconds": round(time.process_time() - started, 2),
+    }
+
+
+def summary(topic: ModuleType, runs: list[dict[str, Any]]) -> pd.DataFrame:
+    """A row for each case and finding or published test. An absent finding is untestable."""
+    rows = []
+    for name, case in topic.CASES.items():
+        own = [run for run in runs if run["case"] == name]
+        if not own:
+            continue
+        seeds = [run["seed"] for run in own]
+        about = {"case": name, "kind": case.kind, "runs": len(own)}
+        about |= {"seeds": f"{min(seeds)}-{max(seeds)}", "code": own[0]["code"]}
+        for id in [*case.ids, *case.false_ids]:
+            verdicts = [run["verdicts"].get(id, "untestable") for run in own]
+            counts = {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+            counts["warned"] = sum(id in run["warned"] for run in own)
+            true = case.kind == "effect" and id in case.ids
+            rows.append({"id": id, "test": "ours", "true": true, **counts, **about})
+        for test in dict.fromkeys(test for run in own for test in run["published"]):
+            fired = sum(run["published"].get(test, False) for run in own)
+            counts = dict.fromkeys([*VERDICTS, "warned"], 0) | {"found": fired}
+            true = case.kind == "effect"
+            rows.append({"id": test, "test": "published", "true": true, **counts, **about})
+    return pd.DataFrame(rows)
+
+
+def measure(number: str, topic: ModuleType, options: argparse.Namespace) -> None:
+    trial, code = options.runs is not None, code_version()
+    log = RESULTS / "runs" / f"{number}_{code}.jsonl"
+    lines = log.read_text().splitlines() if log.exists() and not trial else []
+    runs = [json.loads(line) for line in lines if line.endswith("}")]
+    cases = [
+        name
+        for name, case in topic.CASES.items()
+        if not options.cases or name in options.cases or case.kind in options.cases
+    ]
+    first, done = (
+        options.first_seed if trial else FIRST_SEED,
+        {(r["case"], r["seed"]) for r in runs},
+    )
+    wanted = [
+        (name, first + index)
+        for index in range(options.runs or max(RUNS.values()))
+        for name in cases
+        if (trial or index < RUNS[topic.CASES[name].kind]) and (name, first + index) not in done
+    ]
+    for name, seed in tqdm(wanted, f"Notebook {number}", disable=None):
+        runs.append(one_run(topic, name, seed) | {"code": code})
+        if not trial:
+            log.parent.mkdir(exist_ok=True)
+            with log.open("a") as file:
+                file.write(f"\n{json.dumps(runs[-1])}")
+    table = summary(topic, runs)
+    print(table[["case", "id", "true", "runs", *VERDICTS, "warned"]].to_string(index=False))
+    print("CPU seconds a run:", pd.DataFrame(runs).groupby("case")["seconds"].median().to_dict())
+    if not trial:
+        path = RESULTS / f"error_rates_{number}.tsv"
+        earlier = pd.read_csv(path, sep="\t", keep_default_na=False) if path.exists() else table
+        kept = earlier["case"].isin(topic.CASES) & ~earlier["case"].isin(table["case"])
+        save(pd.concat([table, earlier[kept]]), path.stem)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("topics", nargs="*", help=f"default: all of {', '.join(topic_names())}")
-    parser.add_argument("--runs", type=int, default=FULL_RUNS, help="fewer are shown, not saved")
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--only", choices=["null", "real", "power"], help="shown, not saved")
-    arguments = parser.parse_args()
-    parts = [arguments.only] if arguments.only else ["null", "real", "power"]
-    if "real" in parts and not os.environ.get("IEEG_REAL_DATA"):
-        parser.error("set IEEG_REAL_DATA to the folder that holds speech-ecog, or use --only")
-    for name in arguments.topics or topic_names():
-        table = measure(name, arguments.runs, arguments.jobs, parts)
-        print(
-            table.drop(columns=["name", "notebook"], errors="ignore")
-            .round(3)
-            .to_string(index=False)
-        )
-        if arguments.runs >= FULL_RUNS and not arguments.only:
-            save(table, f"error_rates_{name}")
+    parser.add_argument("notebooks", nargs="*", help="numbers such as 02; default: all")
+    parser.add_argument("--cases", nargs="+", help="names or kinds; the others keep their rows")
+    parser.add_argument("--runs", type=int, help="a trial of this many, which is shown, not saved")
+    parser.add_argument("--first-seed", type=int, default=0, help="of a trial")
+    options = parser.parse_args()
+    mne.set_log_level("warning")
+    for number, topic in topics().items():
+        if number in (options.notebooks or [number]):
+            measure(number, topic, options)
 
 
 if __name__ == "__main__":
