@@ -20,6 +20,11 @@ def require_memory(n_bytes: float, job: str, lower: str) -> None:
         )
 
 
+def free_memory() -> float:
+    """The bytes that new jobs can take now."""
+    return min(psutil.virtual_memory().available, _memory_limit())
+
+
 def _memory_limit() -> float:
     if stated := os.environ.get("IEEG_MEMORY_GB"):
         try:

@@ -1,9 +1,11 @@
+import re
 import shutil
+from urllib.parse import unquote
 
 import pytest
 
 from iutils import course
-from iutils.runner import main, readiness
+from iutils.runner import links, main, readiness
 from tests.tiny_course import write_notebook
 
 
@@ -40,6 +42,35 @@ def test_a_file_that_was_there_first_is_kept(shipped, tmp_path):
     (tmp_path / "mine/.copied.json").write_text("{broken")
     assert main(["lab", "mine", "--copy-only"]) == 0
     assert (tmp_path / "mine/00_a.ipynb").read_text() == "my answers"
+
+
+def test_links_lead_to_copies_of_the_manual(shipped, tmp_path, monkeypatch):
+    (tmp_path / "manual").mkdir()
+    page = "## Phase locking (PLV)\n[01](../notebooks/01_b.ipynb), [code](../iutils/course.py)"
+    (tmp_path / "manual/glossary.md").write_text(page)
+    monkeypatch.setattr(links, "docs", lambda: tmp_path / "manual")
+    shipped["00_a"].write_text("[PLV](../docs/glossary.md#phase-locking-plv) f[0](x)")
+    assert main(["lab", "mine", "--copy-only"]) == 0
+    linked = "[PLV](docs/glossary.md#Phase-locking-%28PLV%29) f[0](x)"
+    assert (tmp_path / "mine/00_a.ipynb").read_text() == linked
+    copy = tmp_path / "mine/docs/glossary.md"
+    assert copy.read_text().endswith("[01](../01_b.ipynb), code")
+    copy.write_text("my notes")
+    assert main(["lab", "mine", "--copy-only"]) == 0
+    assert copy.read_text() == "my notes"
+
+
+def test_every_link_of_the_course_works_in_its_copy(tmp_path):
+    assert main(["lab", str(tmp_path), "--copy-only"]) == 0
+    dead = []
+    for path in [*tmp_path.glob("*.ipynb"), *tmp_path.rglob("*.md")]:
+        found = re.findall(r"\]\(([\w./-]+\.(?:md|ipynb))#?([^)]*)\)", path.read_text("utf-8"))
+        for target, anchor in found:
+            there = path.parent / target
+            text = there.read_text("utf-8") if there.is_file() else ""
+            if f"#-{unquote(anchor)}" not in re.sub("[`*]", "", text).replace(" ", "-"):
+                dead.append(f"{path.name}: {target}#{anchor}")
+    assert dead == []
 
 
 def test_an_options_value_is_not_taken_for_the_folder(shipped, tmp_path):

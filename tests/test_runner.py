@@ -1,5 +1,7 @@
 import base64
 import json
+import os
+import random
 import re
 import subprocess
 import sys
@@ -11,10 +13,10 @@ import nbformat
 import numpy as np
 import pytest
 
-from iutils import course, results
-from iutils.runner import jobs, kernel, main, markup, pages
+from iutils import course, limits, results
+from iutils.runner import folders, jobs, kernel, main, markup, pages
 from iutils.runner.inspection import READING
-from tests.tiny_course import BODY, PARAMETERS, write_notebook
+from tests.tiny_course import BODY, PARAMETERS, Processes, analysis, wait_until, write_notebook
 
 AWKWARD = "=é 脑 \U0001f9e0 \"a\" 'b' </pre><script>alert(1)</script> $x_1$ {y} \\n\nimport os"
 
@@ -161,6 +163,89 @@ def test_a_kill_between_the_two_renames_loses_nothing(tmp_path):
     assert jobs.read_stamp(tmp_path / "tiny") == {"title": "earlier"}
 
 
+def test_a_second_command_waits_and_spoils_nothing(tiny, tmp_path):
+    (tmp_path / "closed").touch()
+    with Processes(tmp_path) as processes:
+        first = processes.start("iutils.runner", "run", tiny, "-p", "gate", tmp_path)
+        wait_until(lambda: list(tmp_path.glob("started-*")))
+        second = processes.start("iutils.runner", "run", tiny, "-p", "seed", "2")
+        wait_until(lambda: "Waiting" in second.log.read_text())
+        (tmp_path / "closed").unlink()
+        assert (first.wait(180), second.wait(180)) == (0, 0)
+    assert results.load("reports").loc[0, "seed"] == 2
+    assert sorted(path.name for path in Path("reports").iterdir()) == ["index.html", "tiny"]
+
+
+@pytest.mark.parametrize("held", ["earlier", "new"])
+def test_a_result_that_cannot_be_renamed_into_place_is_kept(tmp_path, monkeypatch, held):
+    for name in ("earlier", "new"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / jobs.STAMP).write_text(json.dumps({"title": name}))
+    folder, rename = tmp_path / "earlier", Path.rename
+
+    def as_on_windows(path, target):
+        if path.name == held:
+            raise PermissionError(13, "Access is denied")
+        return rename(path, target)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"are in .*earlier\.new"):
+        patch.setattr(Path, "rename", as_on_windows)
+        folders.publish(tmp_path / "new", folder)
+    assert jobs.read_stamp(folder) == {"title": "earlier"}
+    assert jobs.read_stamp(tmp_path / "earlier.new") == {"title": "new"}
+    jobs.prepare(tmp_path, [jobs.Job("earlier", "", "", {}, folder)])
+    assert jobs.read_stamp(folder) == {"title": "new"} and not (tmp_path / "earlier.new").exists()
+
+
+def test_a_summary_that_is_held_open_is_written_beside_itself(tmp_path, monkeypatch):
+    replace = os.replace
+
+    def as_on_windows(path, target):
+        if target.name == "summary.tsv":
+            raise PermissionError(13, "Access is denied")
+        replace(path, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    assert folders.write_or_keep(tmp_path / "summary.tsv", "new").read_text() == "new"
+    assert [path.name for path in tmp_path.iterdir()] == ["summary.new.tsv"]
+
+
+def test_results_only_runs_the_analysis_alone(tiny, capfd):
+    write_notebook(tiny, "raise ValueError('a toy')", analysis(BODY))
+    assert main(["run", tiny, "--results-only", "-p", "seed", "3"]) == 0
+    assert results.load("reports").loc[0, "value"] == 1 + random.Random(3).gauss(0, 1)
+    page = Page(Path("reports/tiny/report.html"))
+    assert "Tiny: synthetic data" in page.text and "a toy" not in page.text
+
+    write_notebook(tiny, "raise ValueError('a toy')", BODY)
+    assert main(["run", tiny, "--results-only"]) == 1
+    assert "no cell tagged `analysis`" in capfd.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("gigabytes", "values", "expected"),
+    [(1, {}, 1), (5, {}, 2), (64, {}, 4), (9, {"size": "paper"}, 2), (9, {"recording": "a"}, 1)],
+)
+def test_jobs_fill_the_cores_that_memory_allows(monkeypatch, gigabytes, values, expected):
+    monkeypatch.setattr(jobs.joblib, "cpu_count", lambda **_: 4)
+    monkeypatch.setattr(limits, "free_memory", lambda: gigabytes * 1e9)
+    assert jobs.capacity([{}, values]) == expected
+
+
+def test_one_file_of_parameters_serves_every_notebook(tiny, monkeypatch, capsys):
+    plans = []
+    monkeypatch.setattr("iutils.runner.run.run", lambda plan, *_: plans.append(plan))
+    own = write_notebook(tiny, parameters=PARAMETERS + "events = None  # tables [paths]")
+    Path("e.csv").touch()
+    Path("p.yaml").write_text(
+        "events: [e.csv, null]\nread_options: {allow_truncated: True}\nn_draws: 99\n"
+    )
+    main(["run", own, "-f", "p.yaml"])
+    meant = {"events": [str(Path.cwd() / "e.csv"), None], "read_options": {"allow_truncated": True}}
+    assert list(plans[0].values()) == [meant]
+    assert "n_draws: for other notebooks" in capsys.readouterr().out
+
+
 def test_a_widget_becomes_a_picture_with_its_alt_text(tiny):
     widget = """\
 import matplotlib.pyplot as plt
@@ -226,9 +311,11 @@ def test_list_names_every_notebook_and_parameter(capsys):
 
 def test_inspect_reads_with_the_rules_of_the_notebooks():
     declared = course.parameters(course.find("00"))
-    assert {name: declared[name].rule for name in READING} == {
-        name: parameter.rule for name, parameter in READING.items()
-    }
+    for name, parameter in READING.items():  # names take whatever texts take
+        assert parameter.rule in (
+            declared[name].rule,
+            declared[name].rule.replace("texts", "names"),
+        )
 
 
 def test_inspect(tmp_path, capsys):

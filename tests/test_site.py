@@ -24,7 +24,15 @@ def test_the_site_is_whole_and_needs_no_network(tmp_path):
         assert "\ue000" not in page and '<code class="latex">' not in page, path
         for target in re.findall(r'<(?:a|img)\b[^>]*?(?:href|src)="(?!\w+:)([^"#]+)', page):
             assert (path.parent / unquote(target)).exists(), (path, target)
+        for target, anchor in re.findall(r'<a href="(?!\w+:)([^"#]+\.html)#([^"]+)', page):
+            there = pages[(path.parent / target).resolve()]
+            assert f'id="{unquote(anchor)}"' in there, (path, target, anchor)
     assert all("<img" in pages[tmp_path / f"notebooks/{name}.html"] for name in course.notebooks())
+    front = pages[tmp_path / "index.html"]
+    assert all(f'href="notebooks/{name}.html"><img' in front for name in course.notebooks())
+    assert front.count("?</b>") == len(course.notebooks())
+    for method in (ROOT / "iutils/methods").glob("[!_]*/"):
+        assert "analyse" in pages[tmp_path / f"reference/iutils.methods.{method.name}.html"]
     assert any("<math" in page for page in pages.values())
 
     search = json.loads((tmp_path / "search/search_index.json").read_bytes())["docs"]

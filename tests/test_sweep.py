@@ -10,7 +10,7 @@ import pytest
 
 from iutils import results
 from iutils.runner import fingerprint, main, sweep_page
-from tests.tiny_course import BODY, Processes, is_alive, wait_until, write_notebook
+from tests.tiny_course import BODY, Processes, analysis, is_alive, wait_until, write_notebook
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 SWEEP = ["sweep", "tiny.ipynb", "rows.csv", "--out", "out"]
@@ -108,6 +108,19 @@ def test_a_row_is_skipped_only_while_nothing_has_changed(monkeypatch):
     write_notebook("tiny.ipynb", "label = 'raise'", BODY)
     assert main(SWEEP) == 1
     assert results.load("out")["value"].isna().all()
+
+
+def test_a_full_row_stands_in_for_results_only_but_not_the_other_way(monkeypatch):
+    software = fingerprint.software()
+    monkeypatch.setattr(fingerprint, "software", lambda: software)
+    write_notebook("tiny.ipynb", "open('toy', 'w').close()", analysis(BODY))
+    Path("rows.csv").write_text("seed\n1\n")
+    assert main([*SWEEP, "--results-only"]) == 0
+    assert len(pids()) == 1 and not list(Path("out").rglob("toy"))
+    assert main(SWEEP) == 0
+    full = pids()
+    assert main([*SWEEP, "--results-only"]) == 0
+    assert pids() == full and list(Path("out").rglob("toy"))
 
 
 @posix_only

@@ -4,6 +4,7 @@ import pytest
 
 from iutils.parameters import parse_cell
 from iutils.runner import fingerprint, settings
+from tests.test_parameters import alias_bomb
 from tests.tiny_course import PARAMETERS
 
 DECLARED = parse_cell(PARAMETERS + "freqs = None  # in Hz [numbers]")
@@ -28,6 +29,8 @@ def read(tmp_path):
     [
         CLEAN,
         CLEAN.encode("utf-8-sig"),
+        CLEAN + "Total,2.5,,\n",
+        CLEAN.replace("\n02", "\nSubtotal:,0.5,,\n02"),
         "# subject,effect,notch,label,# why\n01,0.5,false,Zoë,pilot\n02,2,true,,\n",
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         "Subject;Effect;Notch;Label\n01;0,5;FALSE;Zoë\n;;;\n02;2;TRUE;\n".encode("cp1252"),
@@ -45,6 +48,8 @@ def test_tables_as_they_are_saved(read, content):
         ("effect,seed\n1,x\n1,2\n-1,3\n", "(?s)line 2: seed.*line 4: effect"),
         ("effect,Effect\n1,2\n", "two columns"),
         ("effect,seed\n", "no rows"),
+        (CLEAN + ",2.5,,\n", "line 4 looks like a summary"),
+        (CLEAN + "Mean,1.25,,\n", "line 4 looks like a summary"),
         ("effect,seed\n0,5,1\n", "line 2: 3 cells"),
         ('effect,seed\n"1,500",1\n', "two ways"),
         ("effect;seed\n1;1.000\n", "two ways"),
@@ -56,6 +61,10 @@ def test_tables_as_they_are_saved(read, content):
 def test_faulty_tables_name_the_line_and_the_cause(read, content, said):
     with pytest.raises(ValueError, match=said):
         read(content)
+
+
+def test_a_last_row_that_only_happens_to_be_a_sum_is_a_run(read):
+    assert len(read("seed\n1\n2\n3\n")) == len(read("label,seed\nsum,1\nb,2\nsum,3\n")) == 3
 
 
 def test_a_grid_gives_every_combination(read):
@@ -80,8 +89,11 @@ def test_a_grid_gives_every_combination(read):
         ('label: "C:\\data"\n', "single quotes"),
         ("seed=1\n", "for each axis"),
         ("\n".join(f"{k}: {list(range(99))}" for k in ("seed", "effect", "label")), "970,299 rows"),
+        ("seed: " + "[" * 3000 + "]" * 3000, "at most 20 levels"),
+        (alias_bomb(), "at most 100,000 values"),
+        ("label: " + "a" * 10**6, "1 MB"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_faulty_grids(read, content, said):
     with pytest.raises(ValueError, match=said):

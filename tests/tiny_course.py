@@ -57,12 +57,16 @@ def write_notebook(path, *cells, parameters=PARAMETERS):
             new_markdown_cell("# 90 · Tiny\n\nThe mean is $\\bar x_t = \\sum_k x_{k}$."),
             new_code_cell(parameters, metadata={"tags": ["parameters"]}),
             new_markdown_cell("## The work"),
-            *map(new_code_cell, cells or [BODY]),
+            *(new_code_cell(c) if isinstance(c, str) else c for c in cells or [BODY]),
         ],
         metadata={"kernelspec": {"name": "never-registered", "display_name": "None"}},
     )
     nbformat.write(notebook, path)
     return str(path)
+
+
+def analysis(source):
+    return new_code_cell(source, metadata={"tags": ["analysis"]})
 
 
 def wait_until(condition, seconds=180):

@@ -1,5 +1,6 @@
 """MkDocs hooks that make the course site from the README, docs/, the notebooks and docstrings."""
 
+import base64
 import html
 import importlib
 import inspect
@@ -9,17 +10,28 @@ import re
 from pathlib import Path
 
 import nbformat
+from markdown.extensions.toc import slugify
 from mkdocs.structure.files import File
 
 import data_synthetic
 import iutils
 from iutils import course
-from iutils.runner import markup, pages
+from iutils.runner import links, markup, pages
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_GUIDES = ["glossary", "teaching", "own-data", "command-line", "sweeps", "results"]
-_LINK = re.compile(r"(!?)\[([^\]]*)\]\((?!\w+:|#)([^)#\s]+)(#[^)\s]*)?\)")
 _HEADING = re.compile(r'<h([1-3]) id="([^"]*)">(.*?)</h\1>', re.DOTALL)
+
+_FRONT = """# iEEG notebooks
+
+{about}. Read them here, or [install them](about.md) to move the controls and to analyse
+[your own recordings](own-data.md). Every picture comes from synthetic data with a known truth.
+
+\ue0000\ue001
+
+New to the field? Start with notebook 00, and keep the [glossary](glossary.md) at hand.
+Instructors have [a guide](teaching.md) of their own.
+"""
 
 # For each page, the HTML that must get past MkDocs' Markdown untouched.
 _kept: dict[str, list[str]] = {}
@@ -33,10 +45,12 @@ def on_files(files, config):
     documents = [file.src_uri for file in files.documentation_pages()]
     order = {f"{name}.md": rank for rank, name in enumerate(FIRST_GUIDES)}
     documents.sort(key=lambda uri: (order.get(uri, len(order)), uri))
-    notebooks = []
+    notebooks, cards = [], []
     for name, path in course.notebooks().items():
         add(f"notebooks/{path.name}", abs_src_path=str(path))
         notebooks.append(add(f"notebooks/{name}.md", content=_notebook(path)))
+        cards.append(_card(path, add))
+    _kept["index.md"] = [f'<div class="course">{"".join(cards)}</div>']
     reference = [
         {module.__name__: add(f"reference/{module.__name__}.md", content=_reference(module))}
         for module in _public_modules()
@@ -44,13 +58,28 @@ def on_files(files, config):
     styles = (path.read_text("utf-8") for path in (pages.STYLE, ROOT / "tools/site.css"))
     add("site.css", content="\n".join(styles))
     config.nav = [
-        {"About": add("index.md", abs_src_path=str(ROOT / "README.md"))},
+        {"The course": add("index.md", content=_FRONT.format(about=config.site_description))},
+        {"Install and run": add("about.md", abs_src_path=str(ROOT / "README.md"))},
         {"Notebooks": notebooks},
         {"Guides": [uri for uri in documents if not uri.startswith("methods/")]},
         {"Methods": [uri for uri in documents if uri.startswith("methods/")]},
         {"Helper reference": reference},
     ]
     return files
+
+
+def _card(path, add):
+    """A notebook's cover, its title, and the question that the README's table gives it."""
+    opening = nbformat.read(path, as_version=4).cells[0]
+    alt, name = re.search(r"!\[(.*?)\]\(attachment:(.+?)\)", opening.source, re.DOTALL).groups()
+    picture = base64.b64decode(opening.attachments[name]["image/png"])
+    cover = add(f"covers/{path.stem}.png", content=picture)
+    row = rf"\(notebooks/{re.escape(path.name)}\) *\| *(.+?) *\|"
+    question = re.search(row, (ROOT / "README.md").read_text("utf-8"))[1]
+    return (
+        f'<a href="notebooks/{path.stem}.html"><img src="{cover}" alt="{html.escape(alt)}">'
+        f"<span>{html.escape(course.title(path))}</span><b>{html.escape(question)}</b></a>"
+    )
 
 
 def _notebook(path):
@@ -73,8 +102,13 @@ def _notebook(path):
 def _public_modules():
     names = [f"iutils.{module.name}" for module in pkgutil.iter_modules(iutils.__path__)]
     names += [f"data_synthetic.{m.name}" for m in pkgutil.iter_modules(data_synthetic.__path__)]
-    modules = [importlib.import_module(name) for name in names if "._" not in name]
+    names += [f"iutils.methods.{name[3:]}" for name in course.notebooks() if _has_method(name)]
+    modules = [importlib.import_module(name) for name in sorted(names) if "._" not in name]
     return [module for module in modules if _public_names(module)]
+
+
+def _has_method(notebook):
+    return any((ROOT / "iutils/methods").glob(f"{notebook[3:]}*"))
 
 
 def _public_names(module):
@@ -103,7 +137,7 @@ def _reference(module):
 def _site_path(path):
     """Where a file of the repository is on the site, or None if it is not there."""
     if path == "README.md":
-        return "index.md"
+        return "about.md"
     if re.fullmatch(r"notebooks/.*\.ipynb", path):
         return path.removesuffix(".ipynb") + ".md"
     return path.removeprefix("docs/") if path.startswith("docs/") else None
@@ -112,30 +146,29 @@ def _site_path(path):
 def _relink(text, source, suffix=".md"):
     """Links work in the repository; make them work on the site. Source files become plain text."""
 
-    def swap(match):
-        picture, label, target, anchor = match.groups(default="")
-        path = posixpath.normpath(posixpath.join(posixpath.dirname(source), target))
+    def address(path, anchor):
         if not (ROOT / path).exists():
-            return match[0]  # for MkDocs to warn of
+            raise FileNotFoundError(f"{source} links to {path}, which does not exist.")
         if (there := _site_path(path)) is None or (ROOT / path).is_dir():
-            return label
-        address = posixpath.relpath(there, posixpath.dirname(_site_path(source)) or ".")
-        return f"{picture}[{label}]({re.sub(r'[.]md$', suffix, address)}{anchor})"
+            return None
+        target = posixpath.relpath(there, posixpath.dirname(_site_path(source)) or ".")
+        anchor = slugify(title, "-") if (title := links.heading(path, anchor)) else anchor
+        return re.sub(r"[.]md$", suffix, target) + (f"#{anchor}" if anchor else "")
 
-    return _LINK.sub(swap, text)
+    return links.relink(text, source, address)
 
 
 def on_page_markdown(markdown, page, **_):
     uri = page.file.src_uri
-    if uri.startswith(("notebooks/", "reference/")):
+    if uri.startswith(("notebooks/", "reference/", "index.md")):
         return markdown
-    source = "README.md" if uri == "index.md" else f"docs/{uri}"
+    source = "README.md" if uri == "about.md" else f"docs/{uri}"
     markdown, _kept[uri] = markup.set_aside(_relink(markdown, source))
     return markdown
 
 
 def on_page_content(content, page, **_):
     uri = page.file.src_uri
-    if uri.startswith("notebooks/"):
+    if uri.startswith(("notebooks/", "index.md")):
         content = re.sub("<p>(\ue000\\d+\ue001)</p>", r"\1", content)
     return markup.put_back(content, _kept.get(uri, []))

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that a mistake is answered at once."""
 
 import argparse
+import json
 import os
 import re
 import shutil
@@ -126,18 +127,22 @@ def _parser() -> argparse.ArgumentParser:
         return command
 
     name_help = "a notebook's number or name, or the path of an .ipynb file"
+    jobs_help = "run N at once (one for a core, as memory allows)"
+    brief_help = "skip the lesson's toys, widgets and exercises; the findings are the same"
     command = add(_list, "list", "show the notebooks and their parameters", False)
     command.add_argument("names", nargs="*", metavar="NAME", help=name_help)
 
     command = add(_run, "run", "run notebooks (all, if none is named) and write reports", True)
     command.add_argument("names", nargs="*", metavar="NAME", help=name_help)
     command.add_argument("--out", type=_path, default="reports", metavar="DIR", help="(reports)")
-    command.add_argument("--jobs", type=_count, default=1, metavar="N", help="run N at once (1)")
+    command.add_argument("--jobs", type=_count, metavar="N", help=jobs_help)
+    command.add_argument("--results-only", action="store_true", help=brief_help)
 
     command = add(_sweep, "sweep", "run a notebook once for each row of a table", True)
     command.add_argument("name", metavar="NAME", help=name_help)
-    command.add_argument("table", type=_path, metavar="TABLE", help="CSV, TSV or a YAML grid")
-    command.add_argument("--jobs", type=_count, metavar="N", help="rows at once (one for a core)")
+    command.add_argument("table", type=_path, metavar="TABLE", help="CSV, TSV, XLSX or a YAML grid")
+    command.add_argument("--jobs", type=_count, metavar="N", help=jobs_help)
+    command.add_argument("--results-only", action="store_true", help=brief_help)
     command.add_argument("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler")
     command.add_argument("--out", type=_path, metavar="DIR", help="(reports/sweep-NAME-TABLE)")
     command.add_argument("--dry-run", action="store_true", help="check and print the rows only")
@@ -156,6 +161,10 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--no-browser", action="store_true", help="only print the address")
     command.add_argument("--allow-root", action="store_true", help="start as root, in a container")
     command.epilog = "Options of the form --name=value are passed on to JupyterLab."
+
+    command = add(_fetch, "fetch", "list public recordings, or download one", False)
+    command.add_argument("name", nargs="?", metavar="NAME", help="without it, list them")
+    command.add_argument("--out", type=_path, metavar="DIR", help="(a folder called NAME)")
 
     add(_check, "check", "check that this computer is ready for the course", False)
     return parser
@@ -213,7 +222,16 @@ def _run(args: argparse.Namespace) -> int:
 
     from .run import run
 
-    return run(plan, args.out, min(args.jobs, len(plan)))
+    brief = [path for path in plan if args.results_only and _marks_its_analysis(path)]
+    return run(plan, args.out, args.jobs, brief)
+
+
+def _marks_its_analysis(path: Path) -> bool:
+    cells = json.loads(path.read_bytes())["cells"]
+    marked = any("analysis" in cell["metadata"].get("tags", []) for cell in cells)
+    if not marked:
+        print(f"{path.name} has no cell tagged `analysis`, so all of it runs.")
+    return marked
 
 
 def _sweep(args: argparse.Namespace) -> int:
@@ -233,7 +251,8 @@ def _sweep(args: argparse.Namespace) -> int:
     from .sweep import sweep
 
     out = args.out or _path("reports") / f"sweep-{path.stem}-{args.table.stem}"
-    return sweep(path, rows, out, args.jobs, args.scheduler)
+    brief = args.results_only and _marks_its_analysis(path)
+    return sweep(path, rows, out, args.jobs, args.scheduler, brief)
 
 
 def _inspect(args: argparse.Namespace) -> int:
@@ -248,14 +267,24 @@ def _inspect(args: argparse.Namespace) -> int:
 def _lab(args: argparse.Namespace) -> int:
     from .lab import copy_notebooks, open_lab
 
-    copy_notebooks(args.folder)
+    root = copy_notebooks(args.folder)
     wanted = {
         f"--port={args.port}": args.port is not None,
         "--no-browser": args.no_browser,
         "--allow-root": args.allow_root,
     }
     options = [option for option, is_set in wanted.items() if is_set]
-    return 0 if args.copy_only else open_lab(args.folder, [*options, *args.rest])
+    return 0 if args.copy_only else open_lab(root, [*options, *args.rest])
+
+
+def _fetch(args: argparse.Namespace) -> int:
+    from . import fetch
+
+    if args.name is None:
+        print(fetch.listing())
+    else:
+        fetch.fetch(args.name, args.out or _path(args.name))
+    return 0
 
 
 def _check(args: argparse.Namespace) -> int:

@@ -16,7 +16,8 @@ from . import settings
 # The parameters that every notebook has for reading, with the same rules.
 _RULES = {
     **dict.fromkeys(("recording", "events", "electrodes"), "paths"),
-    **dict.fromkeys(("subject", "task", "channels", "bad_channels"), "texts"),
+    **dict.fromkeys(("subject", "task"), "texts"),
+    **dict.fromkeys(("channels", "bad_channels"), "names"),
     **dict.fromkeys(("run", "unit"), "text"),
     "line_freq": "number > 0",
     "read_options": "mapping",

@@ -1,23 +1,24 @@
-"""Run notebooks into result folders that appear whole or not at all."""
+"""Run notebooks into result folders."""
 
 import json
-import os
-import shutil
 import threading
 import time
-import uuid
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import joblib
 import nbformat
 
-from . import kernel, pages
+from iutils import limits
+
+from . import folders, kernel, pages, study
+from .folders import STAMP
 from .kernel import Failure
 
-STAMP = "run.json"
+_BYTES_FOR_A_JOB = {"class": 2e9, "paper": 4e9, "recording": 8e9}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Job:
     folder: Path
     threads: int | None = None
     fingerprint: str | None = None
+    results_only: bool = False
+    neighbours: tuple[str, ...] = ()  # the notebooks whose reports lie beside this one's
 
     @property
     def failed_folder(self) -> Path:
@@ -47,7 +50,7 @@ def read_stamp(folder: Path) -> dict[str, Any]:
 
 
 def prepare(out: Path, jobs: Sequence[Job]) -> None:
-    """Make the output folder, and refuse to replace anything that is not an earlier result."""
+    """Make the folders, and refuse to replace anything that is not an earlier result."""
     index = out / "index.html"
     if index.is_file() and pages.SIGNATURE.encode() not in index.read_bytes()[:1000]:
         raise ValueError(f"{index} was not written by this command. Give another --out.")
@@ -58,19 +61,15 @@ def prepare(out: Path, jobs: Sequence[Job]) -> None:
     for parent in {job.folder.parent for job in jobs}:
         parent.mkdir(parents=True, exist_ok=True)
     for job in jobs:
-        # A kill between the two renames of _publish left the earlier result under this name.
-        if _previous(job.folder).exists() and not job.folder.exists():
-            _previous(job.folder).rename(job.folder)
+        folders.recover(job.folder)
 
 
-def write_text(path: Path, text: str) -> None:
-    """Replace a file in one step."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
+def capacity(values: Iterable[Mapping[str, Any]]) -> int:
+    """How many jobs with these parameters to run at once: one for a core, as memory allows."""
+    kinds = ("recording" if own.get("recording") else own.get("size", "class") for own in values)
+    need = max(_BYTES_FOR_A_JOB.get(kind, _BYTES_FOR_A_JOB["paper"]) for kind in kinds)
+    fit = int(limits.free_memory() // need)
+    return max(1, min(joblib.cpu_count(only_physical_cores=True), fit))
 
 
 def run_job(
@@ -82,24 +81,23 @@ def run_job(
 
     What a failed run got done goes to ``job.failed_folder``, and earlier results stay.
     """
-    prefix = f".{job.folder.name}.partial-"
-    staging = job.folder.with_name(prefix + uuid.uuid4().hex[:8])
+    staging = folders.scratch_beside(job.folder)
+    failure = None
     try:
-        for name in os.listdir(job.folder.parent):
-            if name.startswith(prefix):  # left by a run that was killed
-                _discard(job.folder.with_name(name))
         staging.mkdir()
         failure = _fill(staging, job, progress, stopped)
         if failure is None:
-            _publish(staging, job.folder)
-            _discard(job.failed_folder)
+            folders.discard(job.failed_folder)
+            folders.publish(staging, job.folder)
         elif not stopped():
-            _publish(staging, job.failed_folder)
+            folders.publish(staging, job.failed_folder)
         return failure
+    except folders.KeptElsewhere as error:
+        return failure or Failure(str(error))
     except OSError as error:
-        return Failure(f"The results could not be written: {error}")
+        return failure or Failure(f"The results could not be written: {error}")
     finally:
-        _discard(staging)
+        folders.discard(staging)
 
 
 def _fill(
@@ -108,6 +106,8 @@ def _fill(
     started = time.monotonic()
     notebook = nbformat.reads(job.source, as_version=4)
     notebook.metadata.pop("widgets", None)
+    if job.results_only:
+        kernel.keep_analysis(notebook)
     # The kernel starts in the folder, so "." stays true after the folder is renamed or moved.
     kernel.inject(notebook, {**job.values, "out_dir": "."})
     notebook, failure = kernel.execute(
@@ -117,47 +117,26 @@ def _fill(
         failure = Failure("The notebook wrote no results.json: end it with report.finish().")
     if failure is not None:
         (folder / "results.json").unlink(missing_ok=True)
-        write_text(folder / "error.txt", f"{failure.message}\n\n{failure.details}\n")
+        folders.write(folder / "error.txt", f"{failure.message}\n\n{failure.details}\n")
     error = failure.message if failure else None
     pages.freeze_widgets(notebook)
-    write_text(folder / f"{job.name}.ipynb", nbformat.writes(notebook) + "\n")
-    write_text(folder / "report.html", pages.report(notebook, job.title, error))
+    folders.write(folder / f"{job.name}.ipynb", nbformat.writes(notebook) + "\n")
+    folders.write(folder / "report.html", _report(job, notebook, folder, error))
     stamp = {
         "title": job.title,
         "given": job.values,
         "seconds": round(time.monotonic() - started, 1),
         "fingerprint": job.fingerprint,
+        "results_only": job.results_only,
         "error": error,
     }
-    write_text(folder / STAMP, json.dumps(stamp, indent=1, default=str) + "\n")
+    folders.write(folder / STAMP, json.dumps(stamp, indent=1, default=str) + "\n")
     return failure
 
 
-def _previous(folder: Path) -> Path:
-    return folder.with_name(f".{folder.name}.previous")
-
-
-def _publish(staging: Path, folder: Path) -> None:
-    _discard(_previous(folder))
-    if folder.exists():
-        folder.rename(_previous(folder))
-    try:
-        staging.rename(folder)
-    except OSError:
-        if _previous(folder).exists():
-            _previous(folder).rename(folder)
-        raise
-    _discard(_previous(folder))
-
-
-def _discard(folder: Path) -> None:
-    # Renamed first: a half-deleted folder must not be taken for a result.
-    doomed = folder.with_name(f".discarded-{uuid.uuid4().hex[:8]}")
-    try:
-        folder.rename(doomed)
-    except OSError:
-        return
-    shutil.rmtree(doomed, ignore_errors=True)
+def _report(job: Job, notebook: nbformat.NotebookNode, folder: Path, error: str | None) -> str:
+    opening = "" if error else study.opening(folder, job.title, job.results_only)
+    return pages.report(notebook, job.title, error, opening, job.neighbours)
 
 
 def run_locally(

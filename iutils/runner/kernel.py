@@ -144,6 +144,23 @@ def inject(notebook: NotebookNode, values: dict[str, Any]) -> None:
     notebook.cells = [*cells[: at + 1], cell, *cells[at + 1 :]]
 
 
+def keep_analysis(notebook: NotebookNode) -> None:
+    """Keep the parameters and the cells tagged ``analysis``, each under its last heading."""
+    kept, heading = [], None
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            heading = next(reversed(_headings(cell)), heading)
+        elif {"parameters", "analysis"} & set(_tags(cell)):
+            kept += [nbformat.v4.new_markdown_cell(f"### {heading}"), cell] if heading else [cell]
+            heading = None
+    notebook.cells = kept
+
+
+def _headings(cell: NotebookNode) -> list[str]:
+    prose = re.sub(r"(?s)```.*?```", "", cell.source)  # a comment in a solution is no heading
+    return re.findall(r"^#+ (.+)", prose, re.MULTILINE)
+
+
 def _tags(cell: NotebookNode) -> list[str]:
     return cell.metadata.get("tags", [])
 
@@ -224,7 +241,7 @@ def _place(notebook: NotebookNode, index: int) -> str:
     cells = notebook.cells
     index = next((i for i in range(index, len(cells)) if cells[i].cell_type == "code"), index)
     for cell in reversed(cells[:index]):
-        if cell.cell_type == "markdown" and (found := re.findall(r"^#+ (.+)", cell.source, re.M)):
+        if cell.cell_type == "markdown" and (found := _headings(cell)):
             return f' (under "{found[-1].strip()}")'
     return ""
 

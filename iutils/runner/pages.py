@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from nbformat import NotebookNode
 
-from . import markup
+from . import links, markup
 
 SIGNATURE = '<meta name="generator" content="ieeg-notebooks">'
 STYLE = Path(__file__).with_name("report.css")
@@ -47,22 +47,28 @@ def link(target: str, text: str) -> Html:
 
 
 def in_words(value: Any) -> str:
-    """A finding's or a parameter's value, short enough for a table."""
+    """A parameter's value, short enough for a table."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return "–" if math.isnan(value) else f"{value:.4g}"
+        return "–" if math.isnan(value) else f"{value:.6g}"
     if isinstance(value, list | tuple):
         return ", ".join(map(in_words, value))
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {in_words(item)}" for key, item in value.items())
     return "–" if value is None else str(value)
+
+
+def text(value: Any) -> str:
+    """A value as HTML. Only ``Html`` can hold markup."""
+    return value if isinstance(value, Html) else escape(in_words(value))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """A table in which only ``Html`` cells can hold markup."""
 
     def line(tag: str, cells: Sequence[Any]) -> str:
-        texts = (cell if isinstance(cell, Html) else escape(in_words(cell)) for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>\n"
+        return "<tr>" + "".join(f"<{tag}>{text(cell)}</{tag}>" for cell in cells) + "</tr>\n"
 
     body = "".join(line("td", row) for row in rows)
     head = f"<thead>{line('th', header)}</thead>"
@@ -94,14 +100,26 @@ def freeze_widgets(notebook: NotebookNode) -> None:
                 cell.outputs.remove(output)
 
 
-def report(notebook: NotebookNode, title: str, error: str | None = None) -> str:
-    """An executed notebook as one file. After a failure, it ends where the run did."""
+def report(
+    notebook: NotebookNode,
+    title: str,
+    error: str | None = None,
+    opening: str = "",
+    neighbours: Collection[str] = (),
+) -> str:
+    """An executed notebook as one file, after an ``opening``. It ends where a failed run did."""
     cells = notebook.cells
-    if error is None:
-        return page(title, cells_html(cells))
-    ran = [i for i, cell in enumerate(cells) if cell.get("execution_count")]
-    banner = alarm(f"This run did not finish. {error}")
-    return page(f"Failed: {title}", banner + cells_html(cells[: max(ran, default=0) + 1]) + banner)
+    if error is not None:
+        ran = [i for i, cell in enumerate(cells) if cell.get("execution_count")]
+        cells = cells[: max(ran, default=0) + 1]
+    lesson = links.self_contained(cells_html(cells), neighbours)
+    if error is not None:
+        banner = alarm(f"This run did not finish. {error}")
+        return page(f"Failed: {title}", banner + lesson + banner)
+    if opening:
+        summary = "How these results were computed, step by step"
+        lesson = f'<details class="lesson"><summary>{summary}</summary>\n{lesson}\n</details>'
+    return page(title, opening + lesson)
 
 
 def cells_html(cells: Iterable[NotebookNode]) -> str:
@@ -112,7 +130,10 @@ def cells_html(cells: Iterable[NotebookNode]) -> str:
         if cell.cell_type == "markdown":
             parts.append(markup.markdown(_with_attachments(cell)))
         elif cell.cell_type == "code" and "check" not in tags:  # nobody can answer on a page
-            parts.append(markup.highlight(cell.source) if cell.source.strip() else "")
+            code = markup.highlight(cell.source) if cell.source.strip() else ""
+            if cell.metadata.get("jupyter", {}).get("source_hidden"):
+                code = f'<details class="aside"><summary>Code</summary>{code}</details>'
+            parts.append(code)
             parts += [f'<div class="output">{_output(output)}</div>' for output in cell.outputs]
     return "\n".join(parts)
 

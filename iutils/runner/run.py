@@ -1,39 +1,49 @@
-"""``run``: execute notebooks one by one, and write an index of their reports."""
+"""``run``: execute notebooks, and write an index of their reports."""
 
+import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from html import escape
 from pathlib import Path
 from typing import Any
 
+import joblib
 from tqdm import tqdm
 
 from iutils import course
 
-from . import jobs, pages
+from . import folders, jobs, pages, study
 from .jobs import Job
 
 
-def run(plan: Mapping[Path, dict[str, Any]], out: Path, workers: int) -> int:
-    """Run each notebook with its values. Return the exit status."""
-    import joblib
+def run(
+    plan: Mapping[Path, dict[str, Any]], out: Path, at_once: int | None, brief: Collection[Path]
+) -> int:
+    """Run each notebook with its values; of the ``brief``, only the analysis. Return the status."""
+    workers = min(at_once or jobs.capacity(plan.values()), len(plan))
+    with folders.claim(out):
+        if (out / "sweep.json").exists():
+            raise ValueError(f"{out} holds a sweep. Give another --out.")
+        earlier = [path.parent.name for path in out.glob(f"*/{jobs.STAMP}")]
+        todo = [
+            Job(
+                path.stem,
+                course.title(path),
+                path.read_text(encoding="utf-8"),
+                values,
+                out / path.stem,
+                threads=None if workers == 1 else max(1, joblib.cpu_count() // workers),
+                results_only=path in brief,
+                neighbours=(*earlier, *(other.stem for other in plan)),
+            )
+            for path, values in plan.items()
+        ]
+        jobs.prepare(out, todo)
+        return _run(todo, out, workers)
 
-    if (out / "sweep.json").exists():
-        raise ValueError(f"{out} holds a sweep. Give another --out.")
-    threads = None if workers == 1 else max(1, joblib.cpu_count() // workers)
-    todo = [
-        Job(
-            path.stem,
-            course.title(path),
-            path.read_text(encoding="utf-8"),
-            values,
-            out / path.stem,
-            threads,
-        )
-        for path, values in plan.items()
-    ]
-    jobs.prepare(out, todo)
+
+def _run(todo: Sequence[Job], out: Path, workers: int) -> int:
     bars: dict[str, tqdm] = {}
 
     def progress(job: Job, fraction: float) -> None:
@@ -61,21 +71,19 @@ def run(plan: Mapping[Path, dict[str, Any]], out: Path, workers: int) -> int:
     finally:
         for bar in bars.values():
             bar.close()
-        jobs.write_text(out / "index.html", index(out))
+        page = folders.write_or_keep(out / "index.html", index(out))
     if failed:
         print(f"{len(failed)} of {len(todo)} failed: {', '.join(failed)}", file=sys.stderr)
-    print(f"Reports: {out / 'index.html'}")
+    print(f"Reports: {page}")
     return 1 if failed else 0
 
 
 def index(out: Path) -> str:
     """A page for every result in ``out``, those of earlier commands too."""
-    folders = [path.parent for path in out.glob(f"[!.]*/{jobs.STAMP}")]
-    names = sorted({folder.name.removesuffix(".failed") for folder in folders})
+    stamps = out.glob(f"[!.]*/{jobs.STAMP}")
+    names = sorted({stamp.parent.name.removesuffix(".failed") for stamp in stamps})
     body = [
         "<h1>iEEG notebooks: reports</h1>",
-        '<p class="aside">“Detected” is the verdict of the run. “Planted” says whether the effect '
-        "is in the generated data; for a recording, nobody knows.</p>",
         *(_entry(out / name, out / f"{name}.failed") for name in names),
     ]
     return pages.page("iEEG notebooks: reports", "\n".join(body))
@@ -88,6 +96,10 @@ def _entry(folder: Path, failed_folder: Path) -> str:
     title = (stamp or failed).get("title", folder.name)
     target = folder if stamp else failed_folder
     parts = [f"<h2>{pages.link(f'{target.name}/report.html', title)}</h2>"]
+    if re.search(r"\.new\d*$", folder.name):
+        parts.append(
+            pages.alarm(f"{folder.name} is newer than the result that it could not replace.")
+        )
     if failed:
         earlier = " The results below are from an earlier run." if stamp else ""
         parts += [
@@ -96,18 +108,12 @@ def _entry(folder: Path, failed_folder: Path) -> str:
         ]
     if stamp:
         try:
-            findings = read_json(folder / "results.json")["findings"]
+            results = read_json(folder / "results.json")
         except ValueError as fault:
             return "\n".join([*parts, pages.alarm(str(fault))])
         given = "; ".join(f"{k} = {pages.in_words(v)}" for k, v in stamp["given"].items())
         files = [f"{folder.name}.ipynb", "results.json"]
         links = " · ".join(pages.link(f"{folder.name}/{name}", name) for name in files)
         parts += [f'<p class="aside">{escape(given or "Default parameters")} · {links}</p>']
-        parts += [_findings(findings)]
+        parts += [*study.figures(folder, results)[:1], study.findings(results["findings"])]
     return "\n".join(parts)
-
-
-def _findings(findings: Sequence[Mapping[str, Any]]) -> str:
-    columns = ("claim", "value", "p", "detected", "planted")
-    rows = [[finding.get(column) for column in columns] for finding in findings]
-    return pages.table(["Finding", "Value", "p", "Detected", "Planted"], rows) if rows else ""

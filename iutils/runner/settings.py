@@ -4,20 +4,25 @@ import itertools
 import math
 import os
 import re
+import sys
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from iutils import parameters
+from iutils import course, parameters
 from iutils.parameters import Parameter
 
 Declared = Mapping[str, Parameter]
 
 MAX_ROWS = 100_000
+MAX_YAML_BYTES = 1_000_000
 # A cohort is swept over these, so a flat list of them in a grid can only mean one row each.
 _ONE_ROW_EACH = ("recording", "events", "electrodes", "subject", "task", "run")
+_TOTAL = re.compile(r"(grand |sub-?)?totals?( ?\(.*\))?|summe|gesamt(summe)?|totaal|totale", re.I)
+_STATISTIC = re.compile(r"sum|mean|average|median|count", re.I)
 
 
 def checked(declared: Declared, given: Mapping[str, Any], source: Path | None = None) -> dict:
@@ -37,7 +42,7 @@ def checked(declared: Declared, given: Mapping[str, Any], source: Path | None = 
                 raise ValueError(f"{name} = {value!r} can be read in two ways: drop the point.")
             value = parameters.check(declared, {name: value})[name]
             if rule in ("path", "paths") and isinstance(value, list):
-                value = [_locate(name, item, source) for item in value]
+                value = [item and _locate(name, item, source) for item in value]
             elif rule in ("path", "paths") and value is not None:
                 value = _locate(name, value, source)
             values[name] = value
@@ -66,7 +71,8 @@ def for_notebooks(
 ) -> dict[Path, dict[str, Any]]:
     """Each notebook's values: those of the ``-f`` files in order, overridden by ``-p KEY VALUE``.
 
-    A value goes to every notebook that has the parameter; at least one must.
+    A value goes to every notebook that has the parameter; at least one must. A file may serve the
+    whole course, so what it sets for other notebooks is only noted.
     """
     names = [name for name, _ in pairs]
     if twice := [name for name in names if names.count(name) > 1]:
@@ -77,6 +83,9 @@ def for_notebooks(
     overridden: set[str] = set()
     sources = [(None, {name: value for name, value in pairs})]
     for source, given in [*sources, *((file, _read_mapping(file)) for file in reversed(files))]:
+        if source and (spare := _for_other_notebooks(given, anywhere)):
+            print(f"{source.name}: {', '.join(spare)}: for other notebooks, and not used here.")
+            given = {name: value for name, value in given.items() if name not in spare}
         for (path, own), name in itertools.product(declared.items(), given):
             if name in overridden or (name in anywhere and name not in own):
                 continue
@@ -96,6 +105,12 @@ def for_notebooks(
     return plan
 
 
+def _for_other_notebooks(given: Mapping[str, Any], used: Declared) -> list[str]:
+    spare = [name for name in given if name not in used]
+    others = [course.parameters(path) for path in course.notebooks().values()] if spare else []
+    return [name for name in spare if any(name in declared for declared in others)]
+
+
 def _read_mapping(path: Path) -> dict[str, Any]:
     given = _read_yaml(path)
     if not isinstance(given, dict):
@@ -107,8 +122,8 @@ def _located(where: str, fault: ValueError) -> str:
     return "\n".join(f"{where}: {line}" for line in str(fault).splitlines())
 
 
-class _TextLoader(yaml.BaseLoader):
-    """Leaves every scalar as text, for the parameter's rule to read: YAML takes 010 for 8."""
+class _TextLoader(parameters.TextLoader):
+    """Also refuses a name that is set twice, and undoes what a word processor hides in text."""
 
     def construct_scalar(self, node: Any) -> Any:
         from iutils.io.tables import tidy
@@ -129,9 +144,13 @@ class _TextLoader(yaml.BaseLoader):
 def _read_yaml(path: Path) -> Any:
     from iutils.io.tables import read_text
 
-    text = re.sub(r"[ \t]+$", "", read_text(path).replace("\xa0", " "), flags=re.MULTILINE)
+    if path.is_file() and path.stat().st_size > MAX_YAML_BYTES:
+        raise ValueError(f"{path.name} is beyond the limit of 1 MB for a file of parameters.")
+    lines = read_text(path).replace("\xa0", " ").split("\n")
     try:
-        content = yaml.load(text, _TextLoader)
+        content = yaml.load("\n".join(line.rstrip(" \t") for line in lines), _TextLoader)
+    except ValueError as fault:
+        raise ValueError(f"{path.name} is beyond the limit: {fault}.") from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path.name}, line {mark.line + 1}" if mark else path.name
@@ -144,15 +163,25 @@ def _read_yaml(path: Path) -> Any:
 
 
 def read_rows(declared: Declared, path: Path) -> list[dict[str, Any]]:
-    """The checked rows of a CSV or TSV table, or the combinations of a YAML grid."""
-    is_grid = path.suffix.lower() in (".yaml", ".yml", ".json")
-    rows, faults = [], []
-    for where, given, delimiter in _grid(declared, path) if is_grid else _table(declared, path):
+    """The checked rows of a table or a workbook, or the combinations of a YAML grid."""
+    faults: list[str] = []
+
+    def read(where: str, given: Mapping[str, Any], delimiter: str | None = None) -> dict[str, Any]:
         try:
             given = {k: _from_cell(declared.get(k), v, delimiter) for k, v in given.items()}
-            rows.append(checked(declared, given, path))
+            return checked(declared, given, path)
         except ValueError as fault:
-            faults += _located(where, fault).splitlines()
+            faults.extend(_located(where, fault).splitlines())
+            return {}
+
+    if path.suffix.lower() not in (".yaml", ".yml", ".json"):
+        rows = [read(*row) for row in _table(declared, path)]
+    elif isinstance(grid := _read_yaml(path), list) and all(isinstance(r, dict) for r in grid):
+        rows = [read(f"{path.name}, entry {i}", row) for i, row in enumerate(grid, start=1)]
+    else:
+        axes = _axes(declared, grid, path).items()
+        choices = [[read(path.name, {name: value}) for value in values] for name, values in axes]
+        rows = [dict(ChainMap(*reversed(parts))) for parts in itertools.product(*choices)]
     if faults := list(dict.fromkeys(faults)):
         more = [f"... and {len(faults) - 20} more."] if len(faults) > 20 else []
         raise ValueError("\n".join([*faults[:20], *more, "Nothing was run."]))
@@ -161,14 +190,13 @@ def read_rows(declared: Declared, path: Path) -> list[dict[str, Any]]:
     return rows
 
 
-# Where the row stands, its values, and the table's separator (None for YAML).
-_Row = tuple[str, dict[str, Any], str | None]
-
-
-def _table(declared: Declared, path: Path) -> list[_Row]:
+def _table(declared: Declared, path: Path) -> list[tuple[str, dict[str, Any], str]]:
+    """For each row: where it stands, its values, and the table's separator."""
     from iutils.io.tables import column_key, read_table
 
     table = read_table(path, declared)
+    _require_few(len(table), path)
+    firsts = {line: next(filter(None, cells), "") for line, *cells in table.itertuples(name=None)}
     # "#effect" is a header that NumPy wrote as a comment, not a column of notes.
     spellings = {column_key(name): name for name in declared}
     notes = [c for c in table.columns if c.startswith("#") and column_key(c) not in spellings]
@@ -183,14 +211,43 @@ def _table(declared: Declared, path: Path) -> list[_Row]:
     except ValueError as fault:
         advice = "To keep a column of notes, start its name with #."
         raise ValueError(f"{_located(f'{path.name}, header', fault)}\n{advice}") from None
-    return [
-        (
-            f"{path.name}, line {line}",
-            {name: cell for name, cell in zip(names, cells, strict=True) if cell},
-            table.attrs["delimiter"],
-        )
+    rows = {
+        line: {name: cell for name, cell in zip(names, cells, strict=True) if cell}
         for line, *cells in table.itertuples(name=None)
-    ]
+    }
+    for line in [line for line in rows if _TOTAL.fullmatch(firsts[line].rstrip(": "))]:
+        print(f"{path.name}, line {line} is left out: it is a row of totals.", file=sys.stderr)
+        del rows[line]
+    if len(rows) > 2 and _sums_up(declared, list(rows.values()), firsts[last := max(rows)]):
+        raise ValueError(
+            f"{path.name}, line {last} looks like a summary of the rows above. Remove it or, if "
+            "it is a run, move it up."
+        )
+    delimiter = table.attrs["delimiter"]
+    return [(f"{path.name}, line {line}", row, delimiter) for line, row in rows.items()]
+
+
+def _sums_up(declared: Declared, rows: list[dict[str, str]], label: str) -> bool:
+    """Whether the last row is called a statistic, or holds sums and lacks what all others have."""
+    *above, last = rows
+    if _STATISTIC.fullmatch(label.rstrip(": ")):  # but "average" is also a reference
+        chosen = any(f'"{label}"' in declared[name].rule for name in last)
+        return not chosen and not any(label in row.values() for row in above)
+
+    def number(row: dict[str, str], name: str) -> float:
+        return float(row.get(name, "0").replace(",", "."))
+
+    try:
+        sums = [math.isclose(number(last, n), sum(number(row, n) for row in above)) for n in last]
+    except ValueError:
+        return False
+    lacks = any(name not in last and all(name in row for row in above) for name in above[0])
+    return bool(sums) and all(sums) and lacks
+
+
+def _require_few(rows: int, path: Path) -> None:
+    if rows > MAX_ROWS:
+        raise ValueError(f"{path.name} makes {rows:,} rows; the limit is {MAX_ROWS:,}. Split it.")
 
 
 def _from_cell(parameter: Parameter | None, cell: Any, delimiter: str | None) -> Any:
@@ -219,17 +276,12 @@ def _from_cell(parameter: Parameter | None, cell: Any, delimiter: str | None) ->
     return cell
 
 
-def _grid(declared: Declared, path: Path) -> list[_Row]:
-    grid = _read_yaml(path)
-    if isinstance(grid, list) and all(isinstance(row, dict) for row in grid):
-        return [(f"{path.name}, entry {i + 1}", row, None) for i, row in enumerate(grid)]
+def _axes(declared: Declared, grid: Any, path: Path) -> dict[str, list[Any]]:
     if not isinstance(grid, dict) or not grid:
         raise ValueError(f"{path.name} should have a line `name: [value, value]` for each axis.")
     axes = {name: _axis(declared.get(name), name, value, path) for name, value in grid.items()}
-    if (count := math.prod(map(len, axes.values()))) > MAX_ROWS:
-        raise ValueError(f"{path.name} makes {count:,} rows; the limit is {MAX_ROWS:,}. Split it.")
-    combinations = itertools.product(*axes.values())
-    return [(path.name, dict(zip(axes, values, strict=True)), None) for values in combinations]
+    _require_few(math.prod(map(len, axes.values())), path)
+    return axes
 
 
 def _axis(parameter: Parameter | None, name: str, value: Any, path: Path) -> list[Any]:
@@ -241,7 +293,7 @@ def _axis(parameter: Parameter | None, name: str, value: Any, path: Path) -> lis
     if len(value) > 1 and all(isinstance(item, str) for item in value):
         if rule == "window":
             return [value]
-        if rule in ("texts", "numbers", "paths") and name not in _ONE_ROW_EACH:
+        if rule in ("texts", "names", "numbers", "paths") and name not in _ONE_ROW_EACH:
             raise ValueError(
                 f"{path.name}: {name} takes a list, so its line can be read in two ways. Write "
                 f"[[{', '.join(value)}]] to use them together, or "

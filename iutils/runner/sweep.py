@@ -4,21 +4,19 @@ import json
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import joblib
-import psutil
+import pandas as pd
 from tqdm import tqdm
 
 from iutils import course
 from iutils.results import loading, store
 
-from . import cluster, fingerprint, jobs, sweep_page
+from . import cluster, fingerprint, folders, jobs, sweep_page
 from .jobs import Job
-
-_BYTES_FOR_A_ROW = {"class": 2e9, "paper": 4e9, "recording": 4e9}
 
 
 def sweep(
@@ -27,33 +25,34 @@ def sweep(
     out: Path,
     at_once: int | None,
     scheduler: str | None,
+    results_only: bool,
 ) -> int:
     """Run the checked ``rows`` that have no current result in ``out``. Return the exit status."""
-    software = fingerprint.software()
-    planned = _plan(notebook, rows, out, software)
-    distinct = list({job.folder: job for job in planned}.values())
-    if len(distinct) < len(planned):
-        print(f"{len(planned) - len(distinct)} rows repeat others, and share their results.")
-    if not (out / "sweep.json").exists():
-        if (out / "summary.tsv").exists() or (out / "index.html").exists():
-            raise ValueError(f"{out} holds something other than a sweep. Give another --out.")
-    else:
-        loading.read_json(out / "sweep.json", "rows")  # never write over a newer format
-
     errors: dict[Path, str] = {}
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+        stack.enter_context(folders.claim(out))
+        if (out / "sweep.json").exists():
+            loading.read_json(out / "sweep.json", "rows")  # never write over a newer format
+        elif (out / "summary.tsv").exists() or (out / "index.html").exists():
+            raise ValueError(f"{out} holds something other than a sweep. Give another --out.")
+        software = fingerprint.software()
+        planned = _plan(notebook, rows, out, software, results_only)
+        distinct = list({job.folder: job for job in planned}.values())
+        if len(distinct) < len(planned):
+            print(f"{len(planned) - len(distinct)} rows repeat others, and share their results.")
         jobs.prepare(out, distinct)
         todo = [job for job in distinct if not _is_done(job)]
         if len(todo) < len(distinct):
             print(f"{len(distinct) - len(todo)} of {len(distinct)} rows are already done.")
         # Written first, so that after a kill no page describes the results of other inputs.
         _write_manifest(notebook, planned, out, errors)
-        for name in ("summary.tsv", "index.html"):
-            (out / name).unlink(missing_ok=True)
+        for name in ("summary.tsv", "index.html", "summary.new.tsv", "index.new.html"):
+            with suppress(OSError):  # open in a spreadsheet: the end of the sweep says so
+                (out / name).unlink()
         stack.callback(_summarise, notebook, planned, out, errors)
         if client is None:
-            ended = jobs.run_locally(todo, at_once or _local_capacity(rows))
+            ended = jobs.run_locally(todo, at_once or jobs.capacity(rows))
         else:
             ended = cluster.run_on(client, todo, at_once, software)
         stack.enter_context(closing(ended))
@@ -72,12 +71,15 @@ def sweep(
     if left:
         advice = "The same command tries them again."
         print(f"{left} of {len(planned)} rows failed or did not run. {advice}", file=sys.stderr)
-    print(f"Summary: {out / 'summary.tsv'}\nReports: {out / 'index.html'}")
     return 1 if left else 0
 
 
 def _plan(
-    notebook: Path, rows: Sequence[dict[str, Any]], out: Path, software: Mapping[str, str]
+    notebook: Path,
+    rows: Sequence[dict[str, Any]],
+    out: Path,
+    software: Mapping[str, str],
+    results_only: bool,
 ) -> list[Job]:
     source, title = notebook.read_text(encoding="utf-8"), course.title(notebook)
     code = fingerprint.digest([software, [cell["source"] for cell in json.loads(source)["cells"]]])
@@ -92,7 +94,10 @@ def _plan(
         folder = out / "rows" / _folder_name(notebook.stem, changed, paths)
         stamp = fingerprint.of_row(code, changed, paths, inputs)
         # One thread each: rows fill the cores, and sums round alike on any number of them.
-        planned.append(Job(notebook.stem, title, source, row, folder, 1, stamp))
+        job = Job(notebook.stem, title, source, row, folder, 1, stamp)
+        if results_only and not _is_done(job):  # a full run holds the same findings
+            job = replace(job, results_only=True, fingerprint=f"{stamp}-results")
+        planned.append(job)
     return planned
 
 
@@ -105,14 +110,6 @@ def _folder_name(notebook: str, values: Mapping[str, Any], paths: Sequence[str])
 
 def _is_done(job: Job) -> bool:
     return loading.row_state(job.folder, job.fingerprint or "")[0] == "done"
-
-
-def _local_capacity(rows: Sequence[Mapping[str, Any]]) -> int:
-    """A row for each core, as far as memory allows."""
-    kinds = ("recording" if row.get("recording") else row.get("size", "class") for row in rows)
-    need = max(_BYTES_FOR_A_ROW.get(kind, 4e9) for kind in kinds)
-    fit = int(psutil.virtual_memory().available // need)
-    return max(1, min(joblib.cpu_count(only_physical_cores=True), fit))
 
 
 def _write_manifest(
@@ -132,7 +129,7 @@ def _write_manifest(
             for job in planned
         ],
     }
-    jobs.write_text(out / "sweep.json", json.dumps(manifest, indent=1, default=str) + "\n")
+    folders.write(out / "sweep.json", json.dumps(manifest, indent=1, default=str) + "\n")
 
 
 def _summarise(
@@ -146,12 +143,16 @@ def _summarise(
         f"{Path(folder).relative_to(out).as_posix()}/report.html" if isinstance(folder, str) else ""
         for folder in table["folder"]
     ]
-    for name in given:
-        table[name] = table[name].map(_as_cell)
+    page = sweep_page.index(course.title(notebook), table.assign(**_cells(table, given)), given)
     columns = ["row", "status", *given, *loading.FINDING_COLUMNS, "error", "report"]
-    one_line = table.assign(error=table["error"].fillna("").map(lambda e: " ".join(e.split())))
-    jobs.write_text(out / "summary.tsv", store.tsv(one_line[columns]).decode())
-    jobs.write_text(out / "index.html", sweep_page.index(course.title(notebook), table, given))
+    table["error"] = table["error"].fillna("").map(lambda error: " ".join(error.split()))
+    summary = store.tsv(table.assign(**_cells(table, columns))[columns]).decode()
+    print(f"Summary: {folders.write_or_keep(out / 'summary.tsv', summary)}")
+    print(f"Reports: {folders.write_or_keep(out / 'index.html', page)}")
+
+
+def _cells(table: pd.DataFrame, columns: Sequence[str]) -> dict[str, pd.Series]:
+    return {name: table[name].map(_as_cell) for name in columns if table[name].dtype == object}
 
 
 def _as_cell(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import base64
 import os
+from collections import Counter
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 from iutils.stats.corrections import binomial_interval
 from iutils.viz.style import COLOURS, png, render
 
-from . import pages
+from . import pages, study
 
 _MARKERS = "osD^v<>P"
 
@@ -50,14 +51,35 @@ def index(title: str, table: pd.DataFrame, given: Sequence[str]) -> str:
             figure, alt = draw(lines, axis, [other for other in axes if other != axis])
             picture = base64.b64encode(png(render(figure))).decode()
             body.append(f"<p>{pages.image(picture, f'{name} against {axis}. {alt}')}</p>")
-        if not axes:
-            body.append(pages.table(["Value", "p", "Detected"], _plain(lines, "value p detected")))
+        body.append(_verdicts(lines) if axes else study.findings(_records(lines)))
     body += ["<h2>Rows</h2>", _rows(table, swept)]
     return pages.page(f"Sweep of {title}", "\n".join(body))
 
 
-def _plain(lines: pd.DataFrame, columns: str) -> list[list[Any]]:
-    return lines[columns.split()].astype(object).to_numpy().tolist()
+def _records(lines: pd.DataFrame) -> list[dict[Any, Any]]:
+    keys = [
+        "claim",
+        "value",
+        "unit",
+        "ci",
+        "p",
+        "verdict",
+        "reason",
+        "warning",
+        "detected",
+        "planted",
+    ]
+    own = lines.filter(keys).astype(object)
+    return own.where(own.notna(), None).to_dict("records")
+
+
+def _verdicts(lines: pd.DataFrame) -> str:
+    """A row that is confounded or untestable is not detected, but neither is it negative."""
+    records = _records(lines)
+    counts = Counter(map(study.verdict, records))
+    counts["with a warning"] = sum(bool(record.get("warning")) for record in records)
+    words = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+    return f'<p class="aside">Of {len(records)} rows: {escape(words)}.</p>'
 
 
 def _rows(table: pd.DataFrame, swept: Sequence[str]) -> str:
@@ -66,7 +88,7 @@ def _rows(table: pd.DataFrame, swept: Sequence[str]) -> str:
         first = lines.iloc[0]
         label = f"Row {number}"
         outcome = {
-            "done": f"{lines['detected'].sum()} of {lines['id'].count()} findings detected",
+            "done": f"{lines['detected'].sum()} of {lines['id'].count()} findings found",
             "failed": f"Failed. {first['error']}",
         }.get(first["status"], "Not run")
         name = pages.link(first["report"], label) if first["report"] else label
@@ -124,7 +146,8 @@ def draw(lines: pd.DataFrame, axis: str, others: Sequence[str]) -> tuple[Figure,
         )
         at = zip(counts["_label"], hits, n, strict=True)
         words += [f"{k} of {m} at {axis} = {v}{f' ({name})' if name else ''}" for v, k, m in at]
-    values.set(ylabel="Value")
+    units = lines["unit"].dropna().unique() if "unit" in lines else []
+    values.set(ylabel=f"Value ({units[0]})" if len(units) == 1 and units[0] else "Value")
     values.set_title("Each row (filled where detected)", fontsize=10)
     rates.set(ylabel="Share of rows detected", ylim=(-0.05, 1.05))
     rates.set_title("Detection rate (95% interval where rows repeat)", fontsize=10)
