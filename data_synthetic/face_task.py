@@ -8,8 +8,9 @@ an evoked potential or a burst of band-limited noise.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import mne
 import numpy as np
@@ -64,6 +65,7 @@ _SHAFTS = {
         "S'": ((-7, 8, 58), [("superior frontal", 1), (_WHITE, 1)]),
     },
 }
+_RESPONSIVE = ("O", "M'", "B", "F'")  # the shafts that every subject of a cohort has
 _TRIALS = {"01": 64, "02": 71}
 _RECOGNISED = 22 / 71
 _FACE_SECONDS = {"01": 1.0, "02": 0.9}
@@ -99,13 +101,14 @@ _RESPONSES = (
     Response("02", "F'10", "response", (16, 26), (-0.6, -0.5, -0.25, -0.15), 42e-6),
     Response("02", "M'11", "response/press", (60, 260), (-0.15, -0.05, 0.2, 0.3), 7e-6),
 )
-# Subject, contact, event and the Gaussian waves (latency in s, width in s, volts) of each ERP.
+# Contact, event and the Gaussian waves (latency in s, width in s, volts) of each ERP.
 _EVOKED = (
-    ("01", "O1", "face", [(0.15, 0.035, -45e-6), (0.5, 0.13, 50e-6)]),
-    ("02", "M'11", "response/press", [(-0.24, 0.05, -35e-6), (0.1, 0.07, 70e-6)]),
+    ("O1", "face", [(0.15, 0.035, -45e-6), (0.5, 0.13, 50e-6)]),
+    ("M'11", "response/press", [(-0.24, 0.05, -35e-6), (0.1, 0.07, 70e-6)]),
 )
 _RHYTHMS = ((8.0, 13.0), (19.0, 31.0))
-_RHYTHM_VOLTS = {"01": (13e-6, 7e-6), "02": (9e-6, 15e-6)}  # frontal contacts are rich in beta
+# Subject 02's frontal contacts are rich in beta.
+_RHYTHM_VOLTS = {"01": (13e-6, 7e-6), "02": (9e-6, 15e-6), "cohort": (13e-6, 15e-6)}
 _BETA_SHARE = 0.2  # of the variance, at rest; all of the alpha rhythm is shared
 _FALL: Course = (0.15, 0.35, 0.45, 1.2)
 _RISE: Course = (-0.55, -0.25, 0.1, 0.3)
@@ -124,7 +127,7 @@ class Truth:
     responses
         The local changes of power.
     evoked_contacts
-        For each subject, the contact with an evoked potential.
+        For each subject, the first contact with an evoked potential.
     fall, rise
         The course, as in `Response`, of the shared part's fall after a face and of its rise
         around a press.
@@ -160,6 +163,8 @@ def simulate(
     evoked: float | None = None,
     local: float | None = None,
     trial_coupling: float = 1.0,
+    n_subjects: int | None = None,
+    effect_in: Sequence[int] | None = None,
     n_trials: int | None = None,
     n_shafts: int | None = None,
     sfreq: float | None = None,
@@ -183,10 +188,22 @@ def simulate(
     trial_coupling
         Correlation, across trials, between the strengths of the visual high-gamma response and of
         the fall. Every other response varies on its own.
+    n_subjects
+        A cohort ``"01"``, ``"02"``, ... in place of the paper's two. Everyone responds, presses in
+        half of the trials, and has the shafts O, M', B and F' with all local responses, each moved
+        by a few millimetres. The other shafts (two by default) differ between subjects.
+    effect_in
+        The subjects, counted from 0, in whom anything depends on the task; by default all.
     n_trials, n_shafts, sfreq
         Override the size. The shafts with responses come first.
     background
         The ongoing activity and the amplifier.
+
+    Examples
+    --------
+    >>> study = simulate(n_subjects=3, effect_in=[0, 2])
+    >>> list(study.truth.contacts), list(study.truth.evoked_contacts)
+    (['01', '02', '03'], ['01', '03'])
     """
     if size not in _SIZES:
         raise ValueError(f'size must be "class" or "paper", not {size!r}.')
@@ -201,28 +218,57 @@ def simulate(
     if sfreq < 256:
         raise ValueError(f"High gamma needs a sampling rate of 256 Hz or more, not {sfreq}.")
 
-    truth = Truth({}, {}, {}, _RESPONSES, {subject: name for subject, name, *_ in _EVOKED})
+    if n_subjects is not None and n_subjects < 1:
+        raise ValueError(f"n_subjects must be 1 or more, not {n_subjects}.")
+    subjects = [f"{number + 1:02}" for number in range(n_subjects or 2)]
+    if not set(effect_in or []) <= set(range(len(subjects))):
+        raise ValueError(f"effect_in counts subjects from 0 to {len(subjects) - 1}: {effect_in}.")
+    affected = subjects if effect_in is None else [subjects[number] for number in effect_in]
+
+    responses = tuple(
+        replace(response, subject=subject)
+        for subject in affected
+        for response in _RESPONSES
+        if n_subjects or response.subject == subject
+    )
+    with_erp = {
+        subject: "M'11" if subject == "02" and not n_subjects else "O1" for subject in affected
+    }
+    truth = Truth({}, {}, {}, responses, with_erp)
     study = Study("Face recognition", {}, truth)
-    for subject in _SHAFTS:
+    for subject in subjects:
         rng = np.random.default_rng([seed, int(subject), 0])
-        contacts, broken = _implant(subject, n_shafts)
-        count = n_trials or _TRIALS[subject]
-        events = _events(rng, subject, count, _SIZES[size][1], trial_coupling, sfreq)
+        like = "02" if n_subjects else subject
+        shafts = _draw_shafts(rng, n_shafts or 6) if n_subjects else _SHAFTS[subject]
+        contacts, broken = _implant(dict(list(shafts.items())[:n_shafts]))
+        count = n_trials or _TRIALS[like]
+        n_presses = count // 2 if n_subjects else round(_RECOGNISED * count)
+        events = _events(rng, like, count, n_presses, _SIZES[size][1], trial_coupling, sfreq)
         seconds = int(events["onset"].max() + 4)
         truth.contacts[subject], truth.events[subject] = contacts, events
         truth.artifacts[subject] = plan(
             rng, contacts, seconds, widespread_per_minute=1.0, n_bad=len(broken), may_break=broken
         )
+        own = scales if subject in affected else (0.0, 0.0, 0.0)
+        volts = _RHYTHM_VOLTS["cohort" if n_subjects else subject]
         study.recordings[subject, "faces"] = partial(
-            _record, subject, truth, seconds, sfreq, scales, seed, background
+            _record, subject, truth, seconds, sfreq, own, volts, seed, background
         )
     return study
 
 
-def _implant(subject: str, n_shafts: int | None) -> tuple[pd.DataFrame, list[str]]:
+def _draw_shafts(rng: np.random.Generator, n_shafts: int) -> dict[str, Any]:
+    """The responsive shafts and a random choice of the others, each a little out of place."""
+    pool = _SHAFTS["01"] | _SHAFTS["02"]
+    others = rng.permutation([name for name in pool if name not in _RESPONSIVE]).tolist()
+    names = [*_RESPONSIVE, *others][:n_shafts]
+    return {name: (pool[name][0] + rng.uniform(-3, 3, 3), pool[name][1]) for name in names}
+
+
+def _implant(plans: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     """The contact table, and the extra contacts that will be broken."""
     shafts = []
-    for name, (tip, runs) in list(_SHAFTS[subject].items())[:n_shafts]:
+    for name, (tip, runs) in plans.items():
         regions = [region for region, count in runs for _ in range(count)]
         # Of a long passage through white matter only the two ends are recorded.
         unused = [index for index, region in enumerate(regions) if region == _UNUSED]
@@ -241,12 +287,13 @@ def _events(
     rng: np.random.Generator,
     subject: str,
     n_trials: int,
+    n_presses: int,
     timeout: float,
     trial_coupling: float,
     sfreq: float,
 ) -> pd.DataFrame:
     familiar = np.arange(n_trials) < n_trials / 2
-    pressed = np.arange(n_trials) < (round(_RECOGNISED * n_trials) if subject == "02" else 0)
+    pressed = np.arange(n_trials) < (n_presses if subject == "02" else 0)
     order = rng.permutation(n_trials)
     familiar, pressed = familiar[order], pressed[order]
     latency = _FACE_SECONDS[subject] + np.where(pressed, rng.uniform(0.4, 1, n_trials), timeout)
@@ -281,6 +328,7 @@ def _record(
     seconds: int,
     sfreq: float,
     scales: tuple[float, float, float],
+    volts: tuple[float, float],
     seed: int,
     background: Background | None,
 ) -> mne.io.RawArray:
@@ -288,11 +336,11 @@ def _record(
     contacts, events = truth.contacts[subject], truth.events[subject]
     effect, evoked, local = scales
     n_samples = round(seconds * sfreq)
-    sources = _network(rng, contacts, events, n_samples, sfreq, effect, _RHYTHM_VOLTS[subject])
+    sources = _network(rng, contacts, events, n_samples, sfreq, effect, volts)
     rows = {name: row for row, name in enumerate(contacts["name"])}
 
     for response in truth.responses:
-        if response.subject != subject:
+        if response.subject != subject or response.contact not in rows:
             continue
         chosen = events[events["label"].str.startswith(response.event)]
         gains = _strength(0.5 * rng.standard_normal(len(chosen)))
@@ -303,8 +351,8 @@ def _record(
         sources[rows[response.contact]] += local * response.amplitude * course * noise
 
     lags = np.arange(-round(0.6 * sfreq), round(1.2 * sfreq))
-    for owner, contact, event, waves in _EVOKED:
-        if owner != subject:
+    for contact, event, waves in _EVOKED:
+        if contact not in rows:
             continue
         for onset in events.loc[events["label"].str.startswith(event), "onset"]:
             times = lags / sfreq - rng.normal(0, 0.01)

@@ -123,3 +123,12 @@ def test_notebook_finds_the_known_responses_of_a_real_recording(real_data, run_n
     assert by_label.loc["sound", "14"] > by_label.loc["video", "14"] + 2
     assert (by_label.loc["video", ["53", "63"]] > 3).all()
     assert (by_label.loc["sound", ["53", "63"]].abs() < 1).all()
+
+
+def test_a_cohort_has_different_implantations_and_the_effect_in_the_chosen():
+    study = face_task.simulate(n_subjects=3, effect_in=[1], n_trials=24, n_shafts=6, sfreq=SFREQ)
+    assert len({tuple(table["name"]) for table in study.truth.contacts.values()}) == 3
+    for subject, present in [("01", False), ("02", True)]:
+        raw = study.recordings[subject, "faces"]()
+        assert (decibels(raw, "O1", "face", (0.3, 0.6), (64, 128)) > 1.2) == present
+        assert (decibels(raw, "F'10", "response", (-0.5, -0.2), (16, 32)) > 1.2) == present
