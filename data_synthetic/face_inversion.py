@@ -342,7 +342,7 @@ def _blinks(rng: np.random.Generator, n_samples: int, sfreq: float) -> np.ndarra
 
 def _contacts() -> pd.DataFrame:
     shafts = [
-        implantation.shaft("IOG", (42, -78, -10), (1, 0, 0), 1, region="inferior occipital gyrus"),
+        implantation.shaft("IOG", (48, -82, -11), (1, 0, 0), 1, region="inferior occipital gyrus"),
         implantation.shaft("AMY", (23, -4, -18), (1, 0, 0), 1, region="amygdala"),
         implantation.shaft("MTG", (60, -30, -6), (1, 0, 0), 1, region="middle temporal gyrus"),
         implantation.shaft("EOG", (35, 70, -35), (1, 0, 0), 1, tissue=""),

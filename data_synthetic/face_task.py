@@ -274,7 +274,7 @@ def _implant(plans: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
         unused = [index for index, region in enumerate(regions) if region == _UNUSED]
         if unused:
             regions[unused[0]] = regions[unused[-1]] = _WHITE
-        outwards = (np.sign(tip[0]), 0, 0)
+        outwards = implantation.outwards(tip)
         shafts.append(implantation.shaft(name, tip, outwards, len(regions), region=regions))
     table = pd.concat(shafts).query("region != @_UNUSED").reset_index(drop=True)
     broken = table["region"] == _BROKEN

@@ -234,11 +234,11 @@ def _implant(
         for letter, (middle, hemisphere, n_contacts, label, role) in zip(
             "ABCDEFGHIJKLMNOPQ", shafts, strict=False
         ):
-            tip = (middle - [1.75 * (n_contacts - 1), 0, 0]) * [hemisphere, 1, 1]
+            middle = middle * [hemisphere, 1, 1]
+            outwards = implantation.outwards(middle)
+            tip = middle - 1.75 * (n_contacts - 1) * outwards
             name = letter + ("'" if hemisphere < 0 else "")
-            tables.append(
-                implantation.shaft(name, tip, [hemisphere, 0, 0], n_contacts, region=label)
-            )
+            tables.append(implantation.shaft(name, tip, outwards, n_contacts, region=label))
             roles += [role] * n_contacts
         patients[subject] = pd.concat(tables, ignore_index=True), np.array(roles)
     return patients
