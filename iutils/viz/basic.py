@@ -1,24 +1,13 @@
-"""The four pictures that every method needs."""
+"""The three pictures that every method needs."""
 
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse
 from matplotlib.ticker import NullLocator
-
-# Views of a schematic brain in MNI millimetres: axes, centre, and extent.
-_VIEWS = {
-    "From above": ("x", "y", (0, -17), (142, 176)),
-    "From the side": ("y", "z", (-17, 16), (176, 128)),
-    "From behind": ("x", "z", (0, 16), (142, 128)),
-}
-_DIRECTIONS = {"x": "left to right", "y": "back to front", "z": "bottom to top"}
 
 
 def traces(
@@ -92,24 +81,6 @@ def time_frequency(
     if label is not None:
         ax.figure.colorbar(mesh, ax=ax, label=label)
     return mesh
-
-
-def contact_map(contacts: pd.DataFrame, colour_by: str = "tissue") -> Figure:
-    """Three views of a contact table, coloured by one column, over a schematic MNI brain."""
-    placed = contacts.dropna(subset=["x", "y", "z"])
-    placed = placed.assign(**{axis: 1000 * placed[axis] for axis in "xyz"})
-    spelt_out = {"": "unknown", "grey": "grey matter", "white": "white matter"}
-    groups = placed.groupby(placed[colour_by].replace(spelt_out), sort=False)
-    figure, axes = plt.subplots(1, 3, figsize=(10, 4.1), width_ratios=[0.8, 1.35, 1.1])
-    for ax, (title, (across, up, centre, extent)) in zip(axes, _VIEWS.items(), strict=True):
-        ax.add_patch(Ellipse(centre, *extent, color="0.94", zorder=0))
-        dots = [ax.scatter(group[across], group[up], s=11) for _, group in groups]
-        ax.set(title=title, aspect="equal")
-        ax.set_xlabel(f"{across}, {_DIRECTIONS[across]} (mm)")
-        ax.set_ylabel(f"{up}, {_DIRECTIONS[up]} (mm)")
-    labels = [str(name) for name, _ in groups]
-    figure.legend(dots, labels, loc="outside lower center", ncols=min(len(labels), 7))
-    return figure
 
 
 def _colour_scale(
