@@ -116,11 +116,15 @@ def louder(scene: Scene, strength: float) -> Change:
 
 
 def gamma(scene: Scene, strength: float) -> Change:
-    """On half the shafts, each contact's own high gamma rises."""
+    """On half the shafts, each contact has a burst of high gamma of its own, which fades."""
     rows = scene.half(scene.groups())
     low = min(70, 0.3 * scene.sfreq)
     noise = scene.own(scene.spectra(rows, (low * 5 / 7, low, 150, 200)))
-    return rows, _added(_RESPONSE_DB * strength) * scene.course() * noise
+    taper = scene.taper()
+    rise = np.clip(4 * np.arange(len(taper)) / len(taper) - 0.25, 0, None)
+    burst = taper * rise * np.exp(-rise)
+    burst /= np.sqrt(np.mean(burst[taper >= 0.99 * taper.max()] ** 2))
+    return rows, _added(_RESPONSE_DB * strength) * scene.lay(burst[None]) * noise
 
 
 def rhythm_fall(scene: Scene, strength: float) -> Change:

@@ -5,6 +5,7 @@ Whatever the contacts already shared is left as it was. Sizes are measured in th
 reference, at ``strength=1``.
 """
 
+import json
 import warnings
 import zlib
 from collections.abc import Callable, Sequence
@@ -196,12 +197,17 @@ def _brain_contacts(raw: mne.io.BaseRaw) -> pd.DataFrame:
     """Name, shaft, region and position of the brain channels, indexed by their row."""
     table = pd.DataFrame([channel["loc"][:3] for channel in raw.info["chs"]], columns=list("xyz"))
     table["name"] = raw.ch_names
-    table["shaft"], table["region"] = table["name"].str.replace(r"\d.*", "", regex=True), ""
-    stored = raw.info.get("temp")
-    if isinstance(stored, dict) and "contacts" in stored:
-        known = stored["contacts"].set_index("name").reindex(raw.ch_names).reset_index()
+    table["shaft"] = table["name"].str.replace(r"[ _]*\d+(-.*)?$", "", regex=True)
+    table["region"] = ""
+    temp = raw.info.get("temp")
+    stored = temp.get("contacts") if isinstance(temp, dict) else None
+    if isinstance(stored, str):  # a recording that was read from a file has its rows as JSON
+        stored = pd.DataFrame(json.loads(stored[stored.index("{") :]).values())
+    if stored is not None:
+        known = stored.set_index("name").reindex(raw.ch_names).reset_index()
         for column in {"shaft", "region"} & set(known):
-            table[column] = known[column].where(known[column].notna(), table[column])
+            given = known[column].astype(object).fillna("")
+            table[column] = given.where(given != "", table[column])
     in_brain = np.isin(raw.get_channel_types(), ["seeg", "ecog", "dbs", "eeg"])
     table = table[in_brain]
     if table.empty:

@@ -10,6 +10,7 @@ from data_synthetic import ecog_states, face_inversion, implantation
 from data_synthetic.artifacts import Artifacts
 from data_synthetic.background import Background, record
 from data_synthetic.confounds import NAMES, overlay, plant
+from iutils import io, preprocess
 
 SFREQ = 400
 ONSETS = 2 + 2 * np.arange(160)
@@ -179,6 +180,15 @@ def test_it_follows_the_chosen_events_and_contacts_of_a_cropped_recording(raw):
     out = overlay(short, "louder")
     pd.testing.assert_frame_equal(out.info["temp"]["contacts"], table)
     assert out.get_montage() == short.get_montage()
+
+
+def test_a_recording_that_was_read_keeps_its_regions_and_shafts(raw):
+    read = preprocess.bipolar(io.read_recording(raw.copy().crop(0, 20)))
+    table = io.contacts(read)
+    for column in ("region", "shaft"):
+        rows = planted(read, "louder", contacts=table[column][2])[2]
+        assert list(rows) == [2, 3]
+    pd.testing.assert_frame_equal(io.contacts(overlay(read, "gamma")), table)
 
 
 def test_a_study_keeps_its_truth_and_each_subject_its_contacts():
