@@ -4,13 +4,16 @@
     python start.py lab [DIR]     copy the notebooks to DIR and open them in JupyterLab
     python start.py test [ARGS]   run ruff, mypy and pytest (with ARGS: pytest alone)
     python start.py site [ARGS]   build the course site in site/
+    python start.py handouts NN --students N
+                                  write each student a data set whose truth is hidden
 
-The other commands of ieeg-notebooks (list, inspect, sweep, check) work in the same way.
+The other commands of ieeg-notebooks (list, inspect, sweep, fetch, check) work in the same way.
 Python 3.11 or later and its standard library are all that this file needs.
 """
 
 import hashlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -20,7 +23,8 @@ OLDEST_PYTHON = (3, 11)
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
-COMMANDS = ("run", "lab", "test", "site", "list", "inspect", "sweep", "check")
+COMMANDS = ("run", "lab", "test", "site", "list", "inspect", "sweep", "fetch", "check", "handouts")
+TESTED = "tested-versions.txt"
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -48,9 +52,10 @@ def extra_for(command, args):
 
 
 def install(extra):
-    """Install the package once for each pyproject.toml, so that later starts need no network."""
+    """Install the package once for each list of versions, so that later starts need no network."""
     stamp = VENV / f"installed-{extra or 'course'}.txt"
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    lists = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", TESTED))
+    wanted = hashlib.sha256(lists + bytes(ROOT)).hexdigest()
     stamps = VENV.glob("installed-*.txt") if not extra else [stamp, VENV / "installed-dev.txt"]
     if os.path.exists(PYTHON) and any(s.exists() and s.read_text() == wanted for s in stamps):
         return
@@ -58,11 +63,33 @@ def install(extra):
     works = os.path.exists(PYTHON) and python("-c", "import pip", stderr=subprocess.DEVNULL) == 0
     if not works and subprocess.call([sys.executable, "-m", "venv", "--clear", str(VENV)]):
         sys.exit("Python could not make .venv. On Debian and Ubuntu, install python3-venv first.")
-    target = f".[{extra}]" if extra else "."
-    pip = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-    if python(*pip, "--editable", target, cwd=ROOT):
-        sys.exit("The installation failed; pip says why above. The same command tries again.")
+    target = ("--editable", f".[{extra}]" if extra else ".")
+    # Wheels only: on a Python that they predate, these versions would take an hour to compile.
+    if fault := add("--constraint", TESTED, "--only-binary", ":all:", *target):
+        print(
+            f"The tested versions cannot be had here ({fault}). Taking the newest that "
+            "pyproject.toml allows, so some numbers may differ from the stored ones.",
+            flush=True,
+        )
+        if fault := add(*target):
+            sys.exit(f"The installation failed: {fault}\nThe same command tries again.")
     stamp.write_text(wanted)
+
+
+def add(*args):
+    """Install with uv if it is on the PATH, else with pip. Return the complaint, if it fails."""
+    commands = [[PYTHON, "-m", "pip", "install", "--disable-pip-version-check"]]
+    if uv := shutil.which("uv"):  # pip comes after it, since only pip reads pip's mirror settings
+        commands.insert(0, [uv, "pip", "install", "--python", PYTHON])
+    for command in commands:
+        done = subprocess.run(
+            [*command, "--quiet", *args], cwd=ROOT, stderr=subprocess.PIPE, errors="replace"
+        )
+        if done.returncode == 0:
+            return None
+    (VENV / "install.log").write_text(done.stderr, encoding="utf-8")
+    errors = [line for line in done.stderr.splitlines() if line.lower().startswith("error")]
+    return f"{errors[0][:200] if errors else 'pip failed'}; see {VENV / 'install.log'}"
 
 
 def test(args):
@@ -96,8 +123,13 @@ def main(argv):
         return test(args)
     if command == "site":
         return python("-m", "mkdocs", "build", *args, cwd=ROOT)
+    if command == "handouts":
+        return python("-m", "data_synthetic", *args, last=True)
     return python("-m", "iutils.runner", command, *args, last=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

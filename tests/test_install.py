@@ -14,6 +14,8 @@ from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import iutils
 import start
@@ -48,7 +50,7 @@ def call(*command, cwd):
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_package_runs_a_notebook(tmp_path, route):
     source, environment = tmp_path / "source", tmp_path / "env"
-    for name in ("iutils", "data_synthetic", "notebooks"):
+    for name in ("iutils", "data_synthetic", "notebooks", "docs"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, source)
@@ -77,6 +79,8 @@ def test_an_installed_package_runs_a_notebook(tmp_path, route):
     assert Path(where.strip()).is_relative_to(environment)
     call(command, "lab", "--copy-only", cwd=tmp_path)
     assert {path.stem for path in tmp_path.glob("ieeg-course/*.ipynb")} == set(course.notebooks())
+    assert (tmp_path / "ieeg-course/docs/glossary.md").is_file()
+    assert "openneuro-faces" in call(command, "fetch", cwd=tmp_path)
     assert str(tmp_path / "reports" / "index.html") in call(command, "run", "00", cwd=tmp_path)
     [results] = tmp_path.glob("reports/00_*/results.json")
     assert json.loads(results.read_bytes())["findings"]
@@ -89,6 +93,15 @@ def started(tmp_path, monkeypatch):
     """start.py in a folder of its own, with the commands that it would run."""
     commands = []
     (tmp_path / "pyproject.toml").write_text("one")
+    (tmp_path / start.TESTED).write_text("numpy==2")
+
+    def run(command, **_):
+        commands.append(command)
+        failed = "--constraint" in command and "none" in (tmp_path / start.TESTED).read_text()
+        return subprocess.CompletedProcess(command, failed, stderr="ERROR: No such numpy")
+
+    monkeypatch.setattr(start.subprocess, "run", run)
+    monkeypatch.setattr(start.shutil, "which", lambda name: None)
     monkeypatch.setattr(start, "ROOT", tmp_path)
     monkeypatch.setattr(start, "VENV", tmp_path)
     monkeypatch.setattr(start, "PYTHON", sys.executable)
@@ -103,6 +116,28 @@ def test_start_installs_what_a_command_needs_once(started, tmp_path):
     start.main(["lab"])
     assert [args[-1] for args in started if "install" in args] == [".", ".[cluster]", ".[dev]", "."]
     assert ("-m", "iutils.runner", "run", "00") in started
+
+
+def test_start_prefers_uv_and_the_tested_versions(started, tmp_path, monkeypatch, capsys):
+    def installers():
+        started.clear()
+        assert start.main(["list"]) == 0
+        return [(args[0] == "uv", start.TESTED in args) for args in started if "install" in args]
+
+    monkeypatch.setattr(start.shutil, "which", lambda name: name)
+    assert installers() == [(True, True)] and "cannot be had" not in capsys.readouterr().out
+    (tmp_path / start.TESTED).write_text("none")
+    assert installers() == [(True, True), (False, True), (True, False)]
+    assert "cannot be had here (ERROR: No such numpy" in capsys.readouterr().out
+
+
+def test_the_tested_versions_are_bare_and_within_the_declared_ranges():
+    lines = (ROOT / start.TESTED).read_text().splitlines()
+    pins = [re.fullmatch(r"([\w.-]+)==([\w.]+)", line) for line in lines]
+    assert all(pins)
+    tested = {canonicalize_name(pin[1]): pin[2] for pin in pins}
+    for wanted in map(Requirement, PROJECT["dependencies"]):
+        assert tested[canonicalize_name(wanted.name)] in wanted.specifier
 
 
 def test_start_runs_every_check_and_fails_if_one_does(started, monkeypatch):

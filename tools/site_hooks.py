@@ -19,7 +19,7 @@ from iutils import course
 from iutils.runner import links, markup, pages
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_GUIDES = ["glossary", "teaching", "own-data", "command-line", "sweeps", "results"]
+FIRST_GUIDES = ["glossary", "teaching", "from-bids-to-paper", "own-data", "command-line", "sweeps"]
 _HEADING = re.compile(r'<h([1-3]) id="([^"]*)">(.*?)</h\1>', re.DOTALL)
 
 _FRONT = """# iEEG notebooks

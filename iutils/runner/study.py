@@ -4,8 +4,8 @@ import base64
 import csv
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ _MEANINGS = {
     "untestable": "these data could never pass the test",
 }
 _HEADINGS = {"sfreq": "Sampling rate (Hz)", "line_freq": "Mains (Hz)", "ci": "95% interval"}
+_SCOPES = {"population": "the population"}
 _MOST_ROWS = 400  # of subjects.tsv; beyond that it is a file to filter, not a table to read
 
 
@@ -64,11 +65,13 @@ def _folded(value: Any) -> Any:
 
 def _used(used: Mapping[str, Mapping[str, Any]]) -> str:
     """What holds for everyone, said once; then a row for each subject with the rest."""
-    subjects = {name: facts for name, facts in used.items() if name}
+    left_out = [name for name, facts in used.items() if name and "left_out" in facts]
+    subjects = {name: facts for name, facts in used.items() if name and name not in left_out}
     keys = list(dict.fromkeys(key for facts in subjects.values() for key in facts))
     values = {key: [facts.get(key) for facts in subjects.values()] for key in keys}
     differ = [key for key, own in values.items() if any(value != own[0] for value in own)]
     shared = {"subjects": list(subjects)} if subjects else {}
+    shared |= {"subjects_left_out": left_out} if left_out else {}
     shared |= {key: values[key][0] for key in keys if key not in differ} | dict(used.get("", {}))
     items = (
         f"<dt>{escape(_label(key))}</dt><dd>{pages.text(_folded(value))}</dd>"
@@ -80,13 +83,21 @@ def _used(used: Mapping[str, Mapping[str, Any]]) -> str:
 
 
 def _notes(results: Mapping[str, Any]) -> str:
-    notes = results.get("notes") or []
-    flagged = [row["warning"] for row in results["findings"] if row.get("warning")]
-    warnings = [note for note in notes if "Warning: " in note or any(note in w for w in flagged)]
-    warnings += [w for w in dict.fromkeys(flagged) if not any(w in n or n in w for n in warnings)]
-    others = "".join(f"<li>{escape(note)}</li>" for note in notes if note not in warnings)
+    """The findings' warnings, then the notes: each once, with the subjects that it concerns."""
+    warnings = dict.fromkeys(row["warning"] for row in results["findings"] if row.get("warning"))
+    whose: dict[str, list[str]] = {}
+    for note in results.get("notes") or []:
+        own = re.fullmatch(r"Subject (\S+): (.*)", note, re.DOTALL)
+        whose.setdefault(own[2] if own else note, []).extend([own[1]] if own else [])
+    notes = []
+    for sentence, names in whose.items():
+        note = f"Subject{'s' * (len(names) > 1)} {', '.join(names)}: " * bool(names) + sentence
+        if names and sentence.startswith("Left out. "):
+            warnings[note] = None
+        elif note not in warnings:
+            notes.append(f"<li>{escape(note)}</li>")
     boxes = "".join(f'<p class="warning">{escape(warning)}</p>' for warning in warnings)
-    return boxes + (f"<ul>{others}</ul>" if others else "")
+    return boxes + (f"<ul>{''.join(notes)}</ul>" if notes else "")
 
 
 def verdict(finding: Finding) -> str:
@@ -128,7 +139,8 @@ def findings(rows: Sequence[Finding]) -> str:
     def about(row: Finding) -> str:
         counts = [f"{key}: {in_words(count)}" for key, count in (row.get("n") or {}).items()]
         whose = [f"subject {row['subject']}"] if row.get("subject") else []
-        return " · ".join([*whose, *counts])
+        scope = [f"speaks of {_SCOPES.get(row['scope'], row['scope'])}"] if row.get("scope") else []
+        return " · ".join([*whose, *scope, *counts])
 
     columns = {
         "Finding": [_with_asides(escape(str(row.get("claim"))), about(row)) for row in rows],
@@ -150,25 +162,22 @@ def _subjects(folder: Path) -> str:
         lines = list(csv.DictReader(file, delimiter="\t"))
     if len({line.get("subject") for line in lines}) < 2 or len(lines) > _MOST_ROWS:
         return ""
-    rows = [{key: _from_tsv(key, cell) for key, cell in line.items()} for line in lines]
+    rows = list(map(_from_tsv, lines))
     parts = []
     for name in dict.fromkeys(row.get("id") for row in rows):
         own = [row for row in rows if row.get("id") == name]
         found = sum(verdict(row) == "found" for row in own)
         summary = f"{name}: found in {found} of {len(own)} subjects"
-        table = findings([row | {"planted": None} for row in own])
-        parts.append(f"<details><summary>{escape(summary)}</summary>{table}</details>")
+        parts.append(f"<details><summary>{escape(summary)}</summary>{findings(own)}</details>")
     return "<h3>Subject by subject</h3>" + "".join(parts)
 
 
-def _from_tsv(column: str, cell: str | None) -> Any:
-    if cell in (None, "", "n/a"):
-        return None
-    if column in ("value", "p", "ci", "n", "detected"):
-        with suppress(ValueError):
-            return json.loads(str(cell).replace("True", "true").replace("False", "false"))
-        return None
-    return cell
+def _from_tsv(line: Mapping[str, str]) -> dict[str, Any]:
+    row: dict[str, Any] = {key: cell for key, cell in line.items() if cell not in ("", "n/a")}
+    row |= {key: float(row[key]) for key in ("value", "p", "ci_low", "ci_high") if key in row}
+    row["ci"] = [row["ci_low"], row["ci_high"]] if "ci_low" in row else None
+    row["n"] = {key[2:]: count for key, count in row.items() if key.startswith("n_")}
+    return row
 
 
 def figures(folder: Path, results: Mapping[str, Any]) -> list[str]:

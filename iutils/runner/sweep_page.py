@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from iutils.results.loading import FINDING_COLUMNS
 from iutils.stats.corrections import binomial_interval
 from iutils.viz.style import COLOURS, png, render
 
@@ -57,19 +58,8 @@ def index(title: str, table: pd.DataFrame, given: Sequence[str]) -> str:
 
 
 def _records(lines: pd.DataFrame) -> list[dict[Any, Any]]:
-    keys = [
-        "claim",
-        "value",
-        "unit",
-        "ci",
-        "p",
-        "verdict",
-        "reason",
-        "warning",
-        "detected",
-        "planted",
-    ]
-    own = lines.filter(keys).astype(object)
+    keys = list(FINDING_COLUMNS)
+    own = lines[keys].astype(object).rename(columns=lambda key: key.removeprefix("finding_"))
     return own.where(own.notna(), None).to_dict("records")
 
 
@@ -146,7 +136,7 @@ def draw(lines: pd.DataFrame, axis: str, others: Sequence[str]) -> tuple[Figure,
         )
         at = zip(counts["_label"], hits, n, strict=True)
         words += [f"{k} of {m} at {axis} = {v}{f' ({name})' if name else ''}" for v, k, m in at]
-    units = lines["unit"].dropna().unique() if "unit" in lines else []
+    units = lines["finding_unit"].dropna().unique() if "finding_unit" in lines else []
     values.set(ylabel=f"Value ({units[0]})" if len(units) == 1 and units[0] else "Value")
     values.set_title("Each row (filled where detected)", fontsize=10)
     rates.set(ylabel="Share of rows detected", ylim=(-0.05, 1.05))
