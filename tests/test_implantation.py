@@ -27,6 +27,7 @@ def millimetres(table):
 
 def shaft_tables():
     yield from face_task.simulate().truth.contacts.values()
+    yield from face_task.simulate(n_subjects=8).truth.contacts.values()
     for seed in range(12):
         rng = np.random.default_rng(seed)
         yield implantation.random_shafts(rng, 20, 14)

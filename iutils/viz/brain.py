@@ -77,6 +77,7 @@ def contact_map(
 
     # Each layer is the rows that it draws, their style and their entry in the legend.
     layers: list[tuple[np.ndarray, dict, str]] = []
+    style: dict
     if values is None:
         spelt_out = {"": "unknown", "grey": "grey matter", "white": "white matter"}
         kinds = _column(contacts, colour_by, "colour_by").astype(object).fillna("")
@@ -165,15 +166,14 @@ def connectome(
     values, loops = weights[targets, sources], targets == sources
     scale = _scale(values, diverging=bool((values < 0).any()))
     colours = scale.to_rgba(values)
-    widths = np.abs(scale.norm.vmax and values / scale.norm.vmax) * (
-        1.6 if len(values) < 60 else 0.6
-    )
+    widths = np.abs(values) / np.abs(values).max(initial=0) * (1.6 if len(values) < 60 else 0.6)
     named = np.flatnonzero(placed) if placed.sum() <= _MOST_NAMES else np.union1d(targets, sources)
     for ax, points in views:
         ends = points[sources[~loops]], points[targets[~loops]]
         _links(ax, *ends, colours[~loops], 0.4 + widths[~loops], directed)
-        ax.scatter(*points[targets[loops]].T, s=150, fc="none", ec=colours[loops], lw=1.5, zorder=3)
-        ax.scatter(*points[placed].T, s=16 if placed.sum() < 40 else 6, color="0.15", zorder=4)
+        rings, dots = points[targets[loops]].T, points[placed].T
+        ax.scatter(rings[0], rings[1], s=150, fc="none", ec=colours[loops], lw=1.5, zorder=3)
+        ax.scatter(dots[0], dots[1], s=16 if placed.sum() < 40 else 6, color="0.15", zorder=4)
     if 0 < len(named) <= _MOST_NAMES:
         _name(views, named, _column(nodes, "name", "The nodes' label"))
     if label is not None and values.size:
