@@ -64,14 +64,15 @@ def install(extra):
     if not works and subprocess.call([sys.executable, "-m", "venv", "--clear", str(VENV)]):
         sys.exit("Python could not make .venv. On Debian and Ubuntu, install python3-venv first.")
     target = ("--editable", f".[{extra}]" if extra else ".")
-    # Wheels only: on a Python that they predate, these versions would take an hour to compile.
-    if fault := add("--constraint", TESTED, "--only-binary", ":all:", *target):
+    # Wheels first: an older wheel beats an hour of compiling, as for numba on Intel Macs.
+    wheels = ("--only-binary", ":all:", *target)
+    if fault := add("--constraint", TESTED, *wheels):
         print(
             f"The tested versions cannot be had here ({fault}). Taking the newest that "
             "pyproject.toml allows, so some numbers may differ from the stored ones.",
             flush=True,
         )
-        if fault := add(*target):
+        if fault := add(*wheels) and add(*target):
             sys.exit(f"The installation failed: {fault}\nThe same command tries again.")
     stamp.write_text(wanted)
 
