@@ -1,6 +1,5 @@
 import re
 import shutil
-from urllib.parse import unquote
 
 import pytest
 
@@ -51,7 +50,7 @@ def test_links_lead_to_copies_of_the_manual(shipped, tmp_path, monkeypatch):
     monkeypatch.setattr(links, "docs", lambda: tmp_path / "manual")
     shipped["00_a"].write_text("[PLV](../docs/glossary.md#phase-locking-plv) f[0](x)")
     assert main(["lab", "mine", "--copy-only"]) == 0
-    linked = "[PLV](docs/glossary.md#Phase-locking-%28PLV%29) f[0](x)"
+    linked = "[PLV](docs/glossary.md#Phase-locking-(PLV)) f[0](x)"
     assert (tmp_path / "mine/00_a.ipynb").read_text() == linked
     copy = tmp_path / "mine/docs/glossary.md"
     assert copy.read_text().endswith("[01](../01_b.ipynb), code")
@@ -68,7 +67,7 @@ def test_every_link_of_the_course_works_in_its_copy(tmp_path):
         for target, anchor in found:
             there = path.parent / target
             text = there.read_text("utf-8") if there.is_file() else ""
-            if f"#-{unquote(anchor)}" not in re.sub("[`*]", "", text).replace(" ", "-"):
+            if f"#-{anchor}" not in re.sub("[`*]", "", text).replace(" ", "-"):
                 dead.append(f"{path.name}: {target}#{anchor}")
     assert dead == []
 

@@ -4,13 +4,13 @@ import hashlib
 import json
 import os
 import posixpath
+import re
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from urllib.parse import quote
 
 from iutils import course
 
@@ -72,9 +72,10 @@ def _course() -> Iterator[tuple[str, bytes]]:
 def _address(start: str, path: str, anchor: str) -> str | None:
     if not path.startswith(("docs/", "notebooks/")):
         return None
-    anchor = (links.heading(path, anchor) or anchor).replace(" ", "-")
+    # JupyterLab wants the heading to the letter. A quote would end the notebook's JSON string.
+    anchor = re.sub(r'["\\]', "", links.heading(path, anchor) or anchor).replace(" ", "-")
     target = posixpath.relpath(path.removeprefix("notebooks/"), start)
-    return f"{target}#{quote(anchor)}" if anchor else target
+    return f"{target}#{anchor}" if anchor else target
 
 
 def _checksum(content: bytes) -> str:
