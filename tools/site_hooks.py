@@ -14,12 +14,12 @@ from markdown.extensions.toc import slugify
 from mkdocs.structure.files import File
 
 import data_synthetic
-import iutils
+import iutils.methods
 from iutils import course
 from iutils.runner import links, markup, pages
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_GUIDES = ["glossary", "teaching", "from-bids-to-paper", "own-data", "command-line", "sweeps"]
+FIRST_GUIDES = "glossary teaching from-bids-to-paper own-data command-line sweeps results"
 _HEADING = re.compile(r'<h([1-3]) id="([^"]*)">(.*?)</h\1>', re.DOTALL)
 
 _FRONT = """# iEEG notebooks
@@ -43,7 +43,7 @@ def on_files(files, config):
         return uri
 
     documents = [file.src_uri for file in files.documentation_pages()]
-    order = {f"{name}.md": rank for rank, name in enumerate(FIRST_GUIDES)}
+    order = {f"{name}.md": rank for rank, name in enumerate(FIRST_GUIDES.split())}
     documents.sort(key=lambda uri: (order.get(uri, len(order)), uri))
     notebooks, cards = [], []
     for name, path in course.notebooks().items():
@@ -102,13 +102,9 @@ def _notebook(path):
 def _public_modules():
     names = [f"iutils.{module.name}" for module in pkgutil.iter_modules(iutils.__path__)]
     names += [f"data_synthetic.{m.name}" for m in pkgutil.iter_modules(data_synthetic.__path__)]
-    names += [f"iutils.methods.{name[3:]}" for name in course.notebooks() if _has_method(name)]
+    names += [f"iutils.methods.{m.name}" for m in pkgutil.iter_modules(iutils.methods.__path__)]
     modules = [importlib.import_module(name) for name in sorted(names) if "._" not in name]
     return [module for module in modules if _public_names(module)]
-
-
-def _has_method(notebook):
-    return any((ROOT / "iutils/methods").glob(f"{notebook[3:]}*"))
 
 
 def _public_names(module):
@@ -117,7 +113,7 @@ def _public_names(module):
         return module.__all__
     files = [member for member in vars(module).values() if inspect.ismodule(member)]
     own = [file for file in files if file.__name__.startswith(f"{module.__name__}.")]
-    names = {name for file in own for name in getattr(file, "__all__", [])}
+    names = {"analyse", *(name for file in own for name in getattr(file, "__all__", []))}
     return sorted(name for name in names if hasattr(module, name))
 
 

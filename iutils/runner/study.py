@@ -70,7 +70,7 @@ def _used(used: Mapping[str, Mapping[str, Any]]) -> str:
     keys = list(dict.fromkeys(key for facts in subjects.values() for key in facts))
     values = {key: [facts.get(key) for facts in subjects.values()] for key in keys}
     differ = [key for key, own in values.items() if any(value != own[0] for value in own)]
-    shared = {"subjects": list(subjects)} if subjects else {}
+    shared: dict[str, Any] = {"subjects": list(subjects)} if subjects else {}
     shared |= {"subjects_left_out": left_out} if left_out else {}
     shared |= {key: values[key][0] for key in keys if key not in differ} | dict(used.get("", {}))
     items = (
@@ -142,7 +142,7 @@ def findings(rows: Sequence[Finding]) -> str:
         scope = [f"speaks of {_SCOPES.get(row['scope'], row['scope'])}"] if row.get("scope") else []
         return " · ".join([*whose, *scope, *counts])
 
-    columns = {
+    columns: dict[str, list[Any]] = {
         "Finding": [_with_asides(escape(str(row.get("claim"))), about(row)) for row in rows],
         "Value": [_number(row.get("value"), row.get("unit")) for row in rows],
         "95% interval": [_number(row.get("ci")) for row in rows],
