@@ -6,16 +6,19 @@ from synthetic inputs.
 
 import dataclasses
 import json
+from functools import partial
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import integrate, signal, stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from iutils import dcm
 from iutils.dcm.forward import _derivatives
+from iutils.dcm.noise import noise_model
+from iutils.dcm.reduction import Likelihood
 
 DATA = Path(__file__).parent / "data" / "spm12"
 TIMES = 0.01 + 0.02 * np.arange(25)
@@ -62,21 +65,79 @@ def test_without_decay_a_state_integrates_its_input():
     assert final == pytest.approx(32 * 0.032 * np.sqrt(2 * np.pi))
 
 
-@pytest.mark.parametrize("n", [2, 6, 9])
-def test_derivatives_match_finite_differences(n):
+@pytest.mark.parametrize(("n", "late"), [(2, None), (6, 0.12), (9, 0.01)])
+def test_derivatives_match_finite_differences(n, late):
     parameters, design = random_parameters(np.random.default_rng(n), n), np.array([0.5, -0.5])
-    states = dcm.predict(parameters, TIMES, design)
-    exact = _derivatives(parameters, states, TIMES, design, 0.08, 0.032)
+    predict = partial(dcm.predict, times=TIMES, design=design, modulation_onset=late)
+    exact = _derivatives(parameters, predict(parameters), TIMES, design, 0.08, 0.032, late)
     slopes = []
-    for name in "ACR":
+    for name in "ABCR":
         part = getattr(parameters, name)
         for nudge in 1e-5 * np.eye(part.size):
             nudge = nudge.reshape(part.shape, order="F")
             up, down = (parameters._replace(**{name: part + sign * nudge}) for sign in (1, -1))
-            slopes.append(
-                (dcm.predict(up, TIMES, design) - dcm.predict(down, TIMES, design)) / 2e-5
-            )
+            slopes.append((predict(up) - predict(down)) / 2e-5)
     np.testing.assert_allclose(exact, np.stack(slopes, axis=2), atol=1e-7 * np.abs(exact).max())
+
+
+def test_a_late_modulation_matches_an_ode_solver():
+    p, times = random_parameters(np.random.default_rng(0), 3), np.arange(1, 1001) / 2000
+
+    def slope(t, x):
+        return (p.A + 0.5 * (t > 0.2) * p.B) @ x + p.C * dcm.driving_input(np.array([t]), p.R)
+
+    solved = integrate.solve_ivp(slope, (0, 0.5), np.zeros(3), t_eval=times, max_step=0.002).y.T
+    ours = dcm.predict(p, times, [0.5], modulation_onset=0.2)[0]
+    np.testing.assert_allclose(ours, solved, atol=0.01 * np.abs(solved).max())
+
+
+def test_a_hierarchy_of_likelihoods_is_the_gaussian_it_stands_for():
+    rng = np.random.default_rng(0)
+    X, M, y = rng.normal(size=(7, 4)), rng.normal(size=(4, 2)), rng.normal(size=7)
+    seen = Likelihood(np.array(stats.norm.logpdf(y).sum()), X.T @ y, X.T @ X)
+    sd, mean, priors = np.array([1, 0, 2, 0.5]), rng.normal(size=4), np.array([[3, 0], [1, 2.0]])
+    group = seen.of(M, sd, mean)
+    for prior, evidence, centre in zip(
+        priors, group.evidence(priors), group.posterior(priors)[0], strict=True
+    ):
+        total = np.eye(7) + X @ (np.diag(sd**2) + M * prior**2 @ M.T) @ X.T
+        assert evidence == pytest.approx(stats.multivariate_normal.logpdf(y, X @ mean, total))
+        expected = prior**2 * ((X @ M).T @ np.linalg.solve(total, y - X @ mean))
+        np.testing.assert_allclose(centre, expected, atol=1e-10)
+
+
+def test_reduction_gives_the_evidence_of_a_model_that_was_not_fitted():
+    responses = dcm.induced_responses(noisy_trials(np.random.default_rng(3), 100, 3.0), TIMES, 2)
+    fits = dcm.invert_all(responses, MODELS, rate=2)
+    seen = Likelihood.of_fit(fits["full"], MODELS["full"].priors(2, 2))
+    for name in ("full", "forward", "reciprocal", "within+forward"):
+        mean, variance = map(flat, MODELS[name].priors(2, 2))
+        assert seen.evidence(variance**0.5, mean) == pytest.approx(fits[name].free_energy, abs=1)
+
+
+def test_the_error_of_the_baseline_counts_as_noise():
+    rng, distances = np.random.default_rng(0), {None: [], 0.2: []}
+    for _ in range(60):
+        noise = np.exp(signal.lfilter([0.1], [1, -0.5], rng.normal(size=(80, 2, 2, 55))))
+        trials = noise[..., 30:] / noise[..., 10:20].mean(axis=(0, 3))[..., None]
+        for length, values in distances.items():
+            responses = dcm.induced_responses([trials], TIMES, 2, baseline_length=length)
+            model = noise_model(responses, "trials")
+            level = model.whiten(np.ones((1, 25, 4, 1)))
+            z = level.T @ model.whiten(responses.y[..., None]) / np.linalg.norm(level)
+            values.append(z.item() ** 2)
+    assert np.mean(distances[None]) > 2.5 and 0.6 < np.mean(distances[0.2]) < 1.5
+
+
+def test_an_unrounded_scale_does_not_jump():
+    trials, rounded, smooth = noisy_trials(np.random.default_rng(0)), [], []
+    plain = dcm.induced_responses(trials, TIMES, 2)
+    for peak in (2.52, 2.54):
+        scaled = [c ** (peak * plain.scale / np.abs(plain.y).max()) for c in trials]
+        for values, option in [(rounded, True), (smooth, False)]:
+            values.append(dcm.induced_responses(scaled, TIMES, 2, round_scale=option).scale)
+    assert smooth[0] == pytest.approx(smooth[1], rel=0.02)
+    assert set(rounded) <= {1.0, 10.0} and smooth[0] == pytest.approx(8 / 2.52, rel=0.05)
 
 
 def test_inversions_match_spm():

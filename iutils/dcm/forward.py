@@ -61,6 +61,7 @@ def predict(
     *,
     onset: float = 0.08,
     width: float = 0.032,
+    modulation_onset: float | None = None,
 ) -> np.ndarray:
     """Integrate the state equation from rest, once for each condition.
 
@@ -76,15 +77,46 @@ def predict(
         The value X that multiplies B in each condition.
     onset, width : float
         As in `driving_input`.
+    modulation_onset : float, optional
+        B acts from this time on, in seconds. None is throughout, as in SPM.
 
     Returns
     -------
     ndarray, shape (conditions, times, states)
+
+    References
+    ----------
+    Chen, Kiebel and Friston (2008), NeuroImage 41, 1293-1312.
+
+    Examples
+    --------
+    >>> lone = Parameters(np.array([[-4.0]]), np.zeros((1, 1)), np.ones(1), np.zeros(2))
+    >>> x = predict(lone, np.arange(50) / 100, [0])[0, :, 0]
+    >>> round(float(np.log(x[40] / x[30]) / 0.1), 3)
+    -4.0
     """
     times, design = np.asarray(times, float), np.asarray(design, float)
-    step = expm(_time_step(times) * _generators(parameters, design))
-    u = _input_and_slopes(times, parameters.R, onset, width)[:, :1]
-    return _accumulate(step[:, :-1, :-1], u[:, :, None] * step[:, None, None, :-1, -1])[:, :, 0]
+    dt, u = _time_step(times), _input_and_slopes(times, parameters.R, onset, width)[:, :1]
+    states = np.zeros((len(design), len(times) + 1, len(parameters.C)))
+    for first, last, X in _stretches(times, design, modulation_onset):
+        step = expm(dt * _generators(parameters, X))
+        kicks = u[first:last, :, None] * step[:, None, None, :-1, -1]
+        kicks[:, 0] += states[: len(X), first, None] @ step[:, :-1, :-1].mT
+        states[:, first + 1 : last + 1] = _accumulate(step[:, :-1, :-1], kicks)[:, :, 0]
+    return states[:, 1:]
+
+
+def _stretches(
+    times: np.ndarray, design: np.ndarray, modulation_onset: float | None
+) -> list[tuple[int, int, np.ndarray]]:
+    """First sample, last sample and design, before the modulation starts and after."""
+    middles = times - (times[1] - times[0]) / 2
+    first = 0 if modulation_onset is None else int(np.searchsorted(middles, modulation_onset))
+    if first == len(times):
+        raise ValueError(
+            f"A modulation from {modulation_onset:g} s starts after the window: lengthen the window."
+        )
+    return [(0, first, np.zeros(1)), (first, len(times), design)][first == 0 :]
 
 
 def _time_step(times: np.ndarray) -> float:
@@ -133,26 +165,44 @@ def _derivatives(
     design: np.ndarray,
     onset: float,
     width: float,
+    modulation_onset: float | None = None,
 ) -> np.ndarray:
-    """Derivatives of ``states = predict(...)``, shape (conditions, times, A + C + R, states).
+    """Derivatives of ``states = predict(...)``, shape (conditions, times, parameters, states).
 
-    A is listed column by column. The derivative by B is that by A times the design value.
+    The parameters are A and B, each column by column, then C and R.
 
     Nudging A[i, j] injects state j into state i at every instant, and the network then carries
     the injection forward as it would any other input. So the derivatives obey the state
     equation itself, with no finite differences.
     """
     n_conditions, n_times, n = states.shape
-    dt = times[1] - times[0]
-    quarter = expm(dt / 4 * _generators(parameters, design))
+    inputs = _input_and_slopes(times, parameters.R, onset, width)
+    start = np.zeros((n_conditions, n_times, n + 1))
+    start[:, 1:, :n], start[:, :, n] = states[:, :-1], inputs[:, 0]
+    slopes = np.empty((n_conditions, n_times, 2 * n * n + n + 2, n))
+    for first, last, X in _stretches(times, design, modulation_onset):
+        now = slice(first, last)
+        transition, kicks = _kicks(
+            _generators(parameters, X), start[: len(X), now], inputs[now], times[1] - times[0]
+        )
+        by_B = X[:, None, None, None] * kicks[:, :, : n * n]
+        kicks = np.concatenate([kicks[:, :, : n * n], by_B, kicks[:, :, n * n :]], axis=2)
+        if first:
+            kicks[:, 0] += slopes[:, first - 1] @ transition.mT
+        slopes[:, now] = _accumulate(transition, kicks)
+    return slopes
+
+
+def _kicks(
+    generators: np.ndarray, start: np.ndarray, inputs: np.ndarray, dt: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """One step's transition, and what a nudge of A, C or R injects within each step."""
+    n_conditions, n_times, n = *start.shape[:2], start.shape[2] - 1
+    quarter = expm(dt / 4 * generators)
     flows = np.empty((n_conditions, 5, n + 1, n + 1))
     flows[:, 0] = np.eye(n + 1)
     for node in range(1, 5):
         flows[:, node] = flows[:, node - 1] @ quarter
-
-    inputs = _input_and_slopes(times, parameters.R, onset, width)
-    start = np.zeros((n_conditions, n_times, n + 1))
-    start[:, 1:, :n], start[:, :, n] = states[:, :-1], inputs[:, 0]
     within_step = (start[:, None] @ flows.mT).reshape(n_conditions, 5, -1)
     rest_of_step = flows[:, ::-1, :n, :n].mT.reshape(n_conditions, 5, -1)
 
@@ -160,4 +210,4 @@ def _derivatives(
     injected = within_step.mT @ (dt * _WEIGHTS[:, None] * rest_of_step)
     kicks[:, :, :-2] = injected.reshape(n_conditions, n_times, -1, n)
     kicks[:, :, -2:] = inputs[:, 1:, None] * flows[:, 4, None, None, :n, n]
-    return _accumulate(flows[:, 4, :n, :n], kicks)
+    return flows[:, 4, :n, :n], kicks

@@ -67,6 +67,7 @@ def invert(
     width: float = 0.032,
     start: Fit | None = None,
     max_iterations: int = 256,
+    regressors: np.ndarray | None = None,
 ) -> Fit:
     """Fit a network to one subject's induced responses.
 
@@ -87,6 +88,9 @@ def invert(
         local, so models are compared more fairly when all start from one simple model's fit.
     max_iterations : int
         A fit that needs more steps gives a RuntimeWarning, and ``converged`` is False.
+    regressors : ndarray, shape (conditions, times, states, k), optional
+        Patterns that are added to the prediction, each with a weight whose prior is a standard
+        normal. They state what else than the network could be in the data.
 
     Returns
     -------
@@ -113,28 +117,31 @@ def invert(
     require_memory(needed, "Fitting this network", "the number of regions or modes")
     model = noise_model(responses, noise)
 
-    # B has no derivatives of its own: they are A's, times the design value.
-    columns = np.where(free < n * n, free, free - n * n)
-    factors = np.where((free >= n * n) & (free < 2 * n * n), design[:, None], 1) * prior_sd
+    extra = np.empty((*y.shape, 0)) if regressors is None else regressors
+    n_free, late = len(free), network.modulation_onset
 
     def unpack(z: np.ndarray) -> Parameters:
         """z is the distance of each free parameter from its prior mean, in prior SDs."""
         theta = prior_mean.copy()
-        theta[free] += prior_sd * z
+        theta[free] += prior_sd * z[:n_free]
         return _unpack(theta, n)
 
     def evaluate(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):  # a trial step may be unstable; it is then turned down
-            states = predict(unpack(z), times, design, onset=onset, width=width)
-            return states, model.whiten((y - states)[..., None]).ravel()
+            states = predict(
+                unpack(z), times, design, onset=onset, width=width, modulation_onset=late
+            )
+            return states, model.whiten((y - states - extra @ z[n_free:])[..., None]).ravel()
 
     def linearise(z: np.ndarray, states: np.ndarray) -> np.ndarray:
-        slopes = model.whiten(_derivatives(unpack(z), states, times, design, onset, width).mT)
-        return (slopes[:, :, columns] * factors[:, None]).reshape(y.size, -1)
+        slopes = _derivatives(unpack(z), states, times, design, onset, width, late)[:, :, free]
+        return model.whiten(np.concatenate([slopes.mT * prior_sd, extra], axis=3))
 
-    z = np.zeros(len(free)) if start is None else (_pack(start.mean) - prior_mean)[free] / prior_sd
+    z = np.zeros(n_free + extra.shape[3])
+    if start is not None:
+        z[:n_free] = (_pack(start.mean) - prior_mean)[free] / prior_sd
     states, errors = evaluate(z)
-    h, identity = model.h_mean, np.eye(len(free))
+    h, identity = model.h_mean, np.eye(len(z))
     damping, converged, n_iterations = 1.0, False, 0
     while True:
         slopes = linearise(z, states)
@@ -174,7 +181,9 @@ def invert(
     accuracy = (y.size * (h - np.log(2 * np.pi)) + model.log_det - np.exp(h) * errors @ errors) / 2
     complexity = z @ z / 2 + np.log(np.diag(root)).sum() + model.h_complexity(h, y.size)
     covariance = np.zeros((len(prior_mean), len(prior_mean)))
-    covariance[np.ix_(free, free)] = np.outer(prior_sd, prior_sd) * (inverse_root @ inverse_root.T)
+    spread = prior_sd[:, None] * inverse_root[:n_free]
+    covariance[np.ix_(free, free)] = spread @ spread.T
+    states = states + extra @ z[n_free:]
     return Fit(
         mean=unpack(z),
         sd=_unpack(np.sqrt(np.diag(covariance)), n),

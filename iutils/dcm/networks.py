@@ -23,6 +23,8 @@ class Network:
         Couplings that change with the condition. Each must exist as an intrinsic coupling.
     modulation : {"both", "linear", "nonlinear"}
         Whether that change is within modes, between modes or both.
+    modulation_onset : float or None
+        When it starts, in seconds from the stimulus. None is throughout, as in SPM.
     """
 
     inputs: np.ndarray
@@ -30,6 +32,7 @@ class Network:
     nonlinear: np.ndarray
     modulated: np.ndarray
     modulation: str = "both"
+    modulation_onset: float | None = None
 
     def __post_init__(self) -> None:
         n = np.size(self.inputs)

@@ -1,6 +1,6 @@
 """What a fit takes for noise. This decides how much evidence a better fit is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -17,11 +17,13 @@ class Noise:
     log_det: float
     h_mean: float
     h_precision: float = float(np.exp(4))
+    shared: np.ndarray | None = None  # S: the baseline's error is then taken out by I - S S′
 
     def whiten(self, series: np.ndarray) -> np.ndarray:
-        """(conditions, times, states, k) -> (conditions, times * states, k), with unit noise."""
+        """(conditions, times, states, k) -> (conditions * times * states, k), with unit noise."""
         white = self.whitener @ series.reshape(len(series), len(self.whitener), -1)
-        return self.weights[:, None, None] * white.reshape(len(series), -1, series.shape[-1])
+        white = (self.weights[:, None, None] * white).reshape(-1, series.shape[-1])
+        return white if self.shared is None else white - self.shared @ (self.shared.T @ white)
 
     def best_h(self, h: float, squared_error: float, fitted: float, n: int) -> float:
         """The h of highest free energy, when `fitted` parameters have been spent on `n` data."""
@@ -40,7 +42,7 @@ class Noise:
 
 def noise_model(responses: Responses, noise: str) -> Noise:
     """SPM's fixed model ("ar1"), or the covariance measured across trials ("trials")."""
-    n_conditions, n_times, n = responses.y.shape
+    n_conditions, n_times, n = shape = responses.y.shape
     if noise == "ar1":
         precision = 1.25 * np.eye(n_times) - 0.5 * (np.eye(n_times, k=1) + np.eye(n_times, k=-1))
         whitener = linalg.cholesky(precision)
@@ -62,4 +64,11 @@ def noise_model(responses: Responses, noise: str) -> Noise:
         ) from None
     counts = responses.n_trials
     log_det = len(root) * np.log(counts).sum() - 2 * n_conditions * np.log(np.diag(root)).sum()
-    return Noise(linalg.lapack.dtrtri(root, lower=True)[0], np.sqrt(counts), log_det, 0.0)
+    model = Noise(linalg.lapack.dtrtri(root, lower=True)[0], np.sqrt(counts), log_det, 0.0)
+    if responses.baseline_covariance is None:
+        return model
+    # An error of the baseline shifts every time of every condition alike.
+    shifts = np.broadcast_to(np.linalg.cholesky(responses.baseline_covariance), (*shape, n))
+    directions, sizes, _ = np.linalg.svd(model.whiten(shifts), full_matrices=False)
+    shared = directions * np.sqrt(1 - 1 / np.sqrt(1 + sizes**2))
+    return replace(model, shared=shared, log_det=log_det - np.log1p(sizes**2).sum())

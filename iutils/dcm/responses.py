@@ -33,6 +33,8 @@ class Responses:
         Trials averaged in each condition.
     weights : ndarray, shape (freqs,), or float
         How much each frequency counts; ``modes.T * weights`` projects a spectrum on the modes.
+    baseline_covariance : ndarray, shape (states, states), or None
+        Covariance of the error of the baseline, which all times and conditions share.
     """
 
     y: np.ndarray
@@ -43,6 +45,7 @@ class Responses:
     trial_covariance: np.ndarray | None = None
     n_trials: np.ndarray | None = None
     weights: np.ndarray | float = 1.0
+    baseline_covariance: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         _time_step(np.asarray(self.times))
@@ -149,6 +152,8 @@ def induced_responses(
     *,
     design: np.ndarray | None = None,
     weights: np.ndarray | None = None,
+    round_scale: bool = True,
+    baseline_length: float | None = None,
 ) -> Responses:
     """Average the trials, take logs, keep the leading frequency modes, and measure the noise.
 
@@ -168,6 +173,12 @@ def induced_responses(
     weights : array_like, shape (freqs,), optional
         How much each frequency counts towards the modes; equal by default, as in SPM. On an
         evenly spaced grid, ``1 / freqs`` gives every octave the same say.
+    round_scale : bool
+        States are scaled to peak at 8. SPM rounds that factor to a power of ten, so the prior on
+        C, and with it the evidence, jumps when the peak crosses 2.53. False does not round.
+    baseline_length : float, optional
+        Seconds over which the baseline of these trials was averaged. Its own sampling error then
+        counts as noise, taken to be independent of the window's.
 
     Returns
     -------
@@ -215,13 +226,19 @@ def induced_responses(
     y = to_states(spectra)
     if not y.any():
         raise ValueError("Every amplitude equals its baseline: there is no response to model.")
-    scale = 10.0 ** -np.round(np.log10(np.abs(y).max() / 8))
+    scale = 8 / np.abs(y).max()
+    scale = 10.0 ** np.round(np.log10(scale)) if round_scale else scale
     # To first order, a trial moves the log of the mean by its relative deviation from that mean.
     deviations = [c / m.astype(np.float32) - 1 for c, m in zip(trials, means, strict=True)]
     residuals = scale * np.concatenate([to_states(d) for d in deviations], dtype=float)
     df = len(residuals) - len(trials)
     # With fewer trials the estimate is near singular, and its inverse would invent evidence.
     covariance = _stationary_covariance(residuals, df) if df >= 2 * y.shape[2] else None
+    of_baseline = None
+    if covariance is not None and baseline_length:
+        count = max(1, round(baseline_length / _time_step(times)))
+        blocks = covariance.reshape(2 * y.shape[1:])[:count, :, :count]
+        of_baseline = blocks.mean(axis=(0, 2)) / n_trials.sum()
     return Responses(
         scale * y,
         times,
@@ -231,6 +248,7 @@ def induced_responses(
         covariance,
         n_trials,
         weights,
+        of_baseline,
     )
 
 
