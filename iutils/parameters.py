@@ -115,21 +115,18 @@ class Parameter:
 class TextLoader(yaml.BaseLoader):
     """YAML whose scalars stay text (YAML takes 010 for 8), and whose size and depth are bounded."""
 
-    _depth = 0
+    _depth = _values = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         self._depth += 1
         if self._depth > MAX_DEPTH:
             raise _TooLarge(f"nest at most {MAX_DEPTH} levels")
+        before = self._values
         node: Any = super().compose_node(parent, index)
         self._depth -= 1
-        if not hasattr(node, "size"):  # an alias counts in full each time that it is used
-            items = node.value if node.id == "sequence" else []
-            items = (
-                [part for pair in node.value for part in pair] if node.id == "mapping" else items
-            )
-            node.size = 1 + sum(getattr(item, "size", 1) for item in items)
-        if node.size > MAX_VALUES:
+        self._values += getattr(node, "size", 1)  # an alias counts in full each time
+        node.size = self._values - before
+        if self._values > MAX_VALUES:
             raise _TooLarge(f"give at most {MAX_VALUES:,} values")
         return node
 
