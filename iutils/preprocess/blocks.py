@@ -77,7 +77,7 @@ class EpochBlocks:
             if block is None:
                 block = self._read(self._onsets[first : first + count])
                 self._only_block = block if count >= len(self) else None
-            yield block if self._kernel is None else _filtered(block, self._kernel)
+            yield block if self._kernel is None else convolved(block, self._kernel)
 
     def crop(self, array: np.ndarray, decim: int = 1, keep: int = 0) -> np.ndarray:
         """Cut the margins, but for `keep` samples, off a last axis that is decimated by `decim`."""
@@ -142,8 +142,8 @@ class EpochBlocks:
         return block
 
 
-def _filtered(block: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """Circular convolution; what wraps around stays in the margins."""
+def convolved(block: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """A block through a symmetric `kernel`; what wraps around stays in the margins."""
     n_fft = fft.next_fast_len(block.shape[2], real=True)
     centred = np.roll(np.pad(kernel, (0, n_fft - len(kernel))), -(len(kernel) // 2))
     gain = fft.rfft(centred).real.astype(np.float32)
