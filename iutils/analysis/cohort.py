@@ -62,12 +62,17 @@ class Subject:
         window: tuple[float, float],
         *,
         name: str = "trials",
+        padding: float = 0.0,
         **options: Any,
     ) -> pd.DataFrame:
-        """`preprocess.select_events` with the settings' ``trial_filter``, counted under `name`."""
+        """`preprocess.select_events` with the settings' ``trial_filter``, counted under `name`.
+
+        Epochs may overlap, without a warning, in the `padding` seconds at each end of `window`.
+        """
         chosen = getattr(self.settings, "trial_filter", None)
         events = preprocess.select_events(raw, labels, window, trial_filter=chosen, **options)
-        self.note(*events.attrs["notes"], *checks.event_warnings(events, labels, window))
+        analysed = (window[0] + padding, window[1] - padding)
+        self.note(*events.attrs["notes"], *checks.event_warnings(events, labels, analysed))
         self.used |= {
             name: len(events),
             f"{name}_dropped": events.attrs["dropped"],
@@ -86,18 +91,20 @@ class Subject:
         minimum: int = 2,
         exclude: Sequence[str] = (),
         name: str = "trials",
+        raw: BaseRaw | None = None,
+        padding: float = 0.0,
         **options: Any,
     ) -> tuple[BaseRaw, pd.DataFrame]:
         """`read`, `prepare` with `options`, and `events`, which are checked before the long work.
 
-        It warns if the settings' ``baseline`` already holds a response.
+        It warns if the settings' ``baseline`` already holds a response. Give `raw` if it was `read`.
         """
-        raw = self.read(task)
+        raw = self.read(task) if raw is None else raw
         chosen = getattr(self.settings, "trial_filter", None)
         rules: dict[str, Any] = {"minimum": minimum, "exclude": exclude}
         preprocess.select_events(raw, labels, window, trial_filter=chosen, **rules)
         raw = self.prepare(raw, **options)
-        events = self.events(raw, labels, window, name=name, **rules)
+        events = self.events(raw, labels, window, name=name, padding=padding, **rules)
         if baseline := getattr(self.settings, "baseline", None):
             self.note(*checks.baseline_warnings(raw, events["onset"], baseline))
         return raw, events
