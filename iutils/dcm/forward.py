@@ -114,7 +114,7 @@ def _stretches(
     first = 0 if modulation_onset is None else int(np.searchsorted(middles, modulation_onset))
     if first == len(times):
         raise ValueError(
-            f"A modulation from {modulation_onset:g} s starts after the window: lengthen the window."
+            f"A modulation from {modulation_onset:g} s starts after the window: lengthen it."
         )
     return [(0, first, np.zeros(1)), (first, len(times), design)][first == 0 :]
 
