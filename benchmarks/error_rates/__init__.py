@@ -28,6 +28,7 @@ class Case:
     ids: Sequence[str]  # the findings that are false here or, with an effect, true
     false_ids: Sequence[str] = ()  # beside an effect, those that are not planted
     incurable: Sequence[str] = ()  # ids that no control can clear here; their rows must warn
+    runs: int | None = None  # in place of `RUNS`, for a further case on large data
 
 
 def topics() -> dict[str, ModuleType]:

@@ -90,7 +90,8 @@ def measure(number: str, topic: ModuleType, options: argparse.Namespace) -> None
         (name, first + index)
         for index in range(options.runs or max(RUNS.values()))
         for name in cases
-        if (trial or index < RUNS[topic.CASES[name].kind]) and (name, first + index) not in done
+        if (trial or index < (topic.CASES[name].runs or RUNS[topic.CASES[name].kind]))
+        and (name, first + index) not in done
     ]
     for name, seed in tqdm(wanted, f"Notebook {number}", disable=None):
         runs.append(one_run(topic, name, seed) | {"code": code})
