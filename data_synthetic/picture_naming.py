@@ -45,7 +45,13 @@ _TASKS = {
     "class": {"naming": (60, 2.2), "size": (34, 2.2), "lexical": (50, 2.2)},
     "paper": {"naming": (228, 3.0), "size": (68, 4.0), "lexical": (150, 3.0)},
 }
-_LABELS = {"naming": "picture", "size": "spoken_word", "lexical": "letter_string"}
+_LABELS = {
+    "naming": ("picture/animal", "picture/tool"),
+    "size": ("spoken_word",),
+    "lexical": ("letter_string",),
+}
+# Seconds that the change takes to build up, and to fade.
+_RAMPS = {"coupling": 0.1, "growing": 0.5, "amplitude": 0.1}
 
 # The modules supply most of the ongoing activity, so the private part is lowered to match.
 _BACKGROUND = Background(aperiodic=16e-6, gamma=1e-6, amplifier=0.4e-6)
@@ -58,7 +64,7 @@ class Truth:
     Attributes
     ----------
     mechanism
-        ``"coupling"`` or ``"amplitude"``.
+        ``"coupling"``, ``"growing"`` or ``"amplitude"``.
     band, window
         Where the change lies, in hertz and in seconds from the stimulus.
     modules
@@ -81,6 +87,7 @@ class _Patient:
     loadings: np.ndarray  # (contacts, modules), volts
     bad_contacts: dict[str, str]
     strength: float
+    accuracy: float
 
 
 def simulate(
@@ -88,9 +95,11 @@ def simulate(
     effect: float = 1.0,
     seed: int = 0,
     *,
-    mechanism: Literal["coupling", "amplitude"] = "coupling",
+    mechanism: Literal["coupling", "growing", "amplitude"] = "coupling",
     n_patients: int | None = None,
     n_trials: int | None = None,
+    implant: tuple[int, int, int] | None = None,
+    contrast: float = 0.0,
     n_modules: int = 5,
     module_amplitude: float = 50e-6,
     evoked: float = 0.0,
@@ -98,6 +107,9 @@ def simulate(
     background: Background = _BACKGROUND,
 ) -> Study[Truth]:
     """Depth recordings at 500 Hz during the tasks ``"naming"``, ``"size"`` and ``"lexical"``.
+
+    Pictures are labelled ``"picture/animal"`` or ``"picture/tool"``. Every event has a column
+    ``correct``; a patient's accuracy has nothing to do with their signals.
 
     Parameters
     ----------
@@ -110,10 +122,15 @@ def simulate(
     seed
         Sets implantations, modules and signals.
     mechanism
-        ``"amplitude"`` plants the confound instead: each module's own 50-90 Hz source grows, and
-        the modules stay independent.
+        ``"coupling"`` is complete after 0.1 s, and ``"growing"`` after 0.5 s. ``"amplitude"``
+        plants a confound instead: each module's own 50-90 Hz source grows, and the modules stay
+        independent.
     n_patients, n_trials
         Replace the size's number of patients, and its number of trials in every task.
+    implant
+        Replaces every patient's numbers of shafts, contacts and usable bipolar channels.
+    contrast
+        The share of the change that tools lack, from 0 to 1.
     n_modules
         Number of modules. One shaft of each patient belongs to none.
     module_amplitude
@@ -125,11 +142,23 @@ def simulate(
         Rate of focal interictal spikes.
     background
         Everything that is private to a contact, or belongs to the amplifier.
+
+    Examples
+    --------
+    >>> simulate(n_trials=2, implant=(3, 12, 9)).recordings["01", "naming"]().info["nchan"]
+    12
     """
     if size not in _IMPLANTS:
         raise ValueError(f"size is {size!r}: give 'class' or 'paper'.")
-    if mechanism not in ("coupling", "amplitude"):
-        raise ValueError(f"mechanism is {mechanism!r}: give 'coupling' or 'amplitude'.")
+    if mechanism not in _RAMPS:
+        raise ValueError(f"mechanism is {mechanism!r}: give one of {', '.join(_RAMPS)}.")
+    if not 0 <= contrast <= 1:
+        raise ValueError(f"contrast is {contrast}: give a share from 0 to 1.")
+    if implant and not 2 <= implant[0] <= min(implant[2], implant[1] - implant[2], 26):
+        raise ValueError(
+            f"implant is {implant}: give 2-26 shafts, a channel or more for each, and at least as "
+            "many contacts as shafts and channels together."
+        )
     if not 0 <= effect < np.inf:
         raise ValueError(f"effect is {effect}: give 0 or a positive number.")
     if not 2 <= n_modules <= 7:
@@ -138,7 +167,7 @@ def simulate(
         if count is not None and count < 1:
             raise ValueError(f"{name} is {count}: give 1 or more, or None for the size's own.")
 
-    implants = _IMPLANTS[size]
+    implants = [implant] * len(_IMPLANTS[size]) if implant else _IMPLANTS[size]
     recordings: dict[tuple[str, str], Callable[[], mne.io.BaseRaw]] = {}
     modules, strengths = {}, {}
     for index in range(n_patients or len(implants)):
@@ -146,13 +175,15 @@ def simulate(
         contacts, bad_contacts = _implant(rng, *implants[index % len(implants)])
         modules[subject], loadings = _modules(rng, contacts, n_modules)
         strengths[subject] = effect * rng.uniform(0.85, 1.0)
-        patient = _Patient(contacts, module_amplitude * loadings, bad_contacts, strengths[subject])
+        loadings, accuracy = module_amplitude * loadings, rng.beta(8.3, 1.7)  # 83 ± 11%
+        patient = _Patient(contacts, loadings, bad_contacts, strengths[subject], accuracy)
         for number, (task, (trials, interval)) in enumerate(_TASKS[size].items(), start=1):
             recordings[subject, task] = partial(
                 _recording,
                 patient,
                 [seed, index, number],
-                label=_LABELS[task],
+                labels=_LABELS[task],
+                contrast=contrast,
                 n_trials=n_trials or trials,
                 interval=interval,
                 mechanism=mechanism,
@@ -208,7 +239,8 @@ def _recording(
     patient: _Patient,
     seed: list[int],
     *,
-    label: str,
+    labels: tuple[str, ...],
+    contrast: float,
     n_trials: int,
     interval: float,
     mechanism: str,
@@ -219,8 +251,10 @@ def _recording(
     rng = np.random.default_rng(seed)
     onsets = 3 + interval * np.arange(n_trials) + rng.uniform(0, 0.1, n_trials)
     n_samples = fft.next_fast_len(int((onsets[-1] + 3) * SFREQ), real=True)
-    by_trial = patient.strength * rng.uniform(0.9, 1.1, n_trials)
-    course = signals.event_course(onsets, WINDOW, n_samples, SFREQ, by_trial, ramp=0.1)
+    behaviour = np.random.default_rng([*seed, 1])
+    kinds = behaviour.permutation(n_trials) % len(labels)
+    by_trial = patient.strength * rng.uniform(0.9, 1.1, n_trials) * (1 - contrast * kinds)
+    course = signals.event_course(onsets, WINDOW, n_samples, SFREQ, by_trial, _RAMPS[mechanism])
     drives = _drives(rng, patient.loadings.shape[1], course, mechanism, background)
     sources = patient.loadings.astype(np.float32) @ drives.astype(np.float32)
 
@@ -235,8 +269,11 @@ def _recording(
         rng, patient.contacts, n_samples / SFREQ, spikes_per_minute=spikes_per_minute
     )
     faults = replace(faults, bad_contacts=patient.bad_contacts)
-    events = pd.DataFrame({"onset": onsets, "label": label})
-    return record(sources, patient.contacts, SFREQ, events, rng, background, faults)
+    events = pd.DataFrame({"onset": onsets, "label": np.array(labels)[kinds]})
+    raw = record(sources, patient.contacts, SFREQ, events, rng, background, faults)
+    correct = behaviour.random(n_trials) < patient.accuracy
+    raw.annotations.extras = [{"correct": int(answer)} for answer in correct]
+    return raw
 
 
 def _drives(
@@ -250,7 +287,7 @@ def _drives(
     steady, own = rng.standard_normal((2, n_modules, len(course)))
     common = rng.standard_normal(len(course))
     # Mixed while still white, the sum is white at every moment: no band's amplitude can change.
-    if mechanism == "coupling":
+    if mechanism != "amplitude":
         share = np.minimum(course, 1)
         changing = np.sqrt(1 - share) * own + np.sqrt(share) * common
     else:

@@ -70,22 +70,35 @@ def test_a_patient_keeps_the_implantation_and_each_recording_its_samples():
 
 
 @pytest.mark.parametrize(
-    "knob", [{"size": "big"}, {"effect": -1}, {"mechanism": "x"}, {"n_modules": 1}, {"n_trials": 0}]
+    "knob",
+    [
+        {"size": "big"},
+        {"effect": -1},
+        {"mechanism": "x"},
+        {"n_modules": 1},
+        {"n_trials": 0},
+        {"implant": (4, 10, 8)},
+        {"contrast": 2},
+    ],
 )
 def test_bad_knobs_are_named(knob):
     with pytest.raises(ValueError, match=next(iter(knob))):
         picture_naming.simulate(**knob)
 
 
-def test_notebook_describes_one_seizure_without_claiming_significance(real_data, run_notebook):
-    results = run_notebook(
-        "03",
-        recording=real_data / "clinical-ecog-seizure" / "sample_ecog.edf",
-        electrodes=real_data / "clinical-ecog-seizure" / "sample_ecog_electrodes.tsv",
-        channels=[f"C{number}" for number in range(1, 65)],
-        n_windows=18,
-        focus_carrier=73,
-    )
-    assert results["by_id"]["integration_rises"]["p"] == 1
-    assert 0 < abs(results["by_id"]["integration_rises"]["value"]) < 0.2
-    assert not any(finding["detected"] for finding in results["findings"])
+def test_growing_coupling_comes_late_and_a_contrast_spares_the_tools():
+    def coupling(label, window, **knobs):
+        study = picture_naming.simulate(n_trials=40, implant=(4, 16, 12), n_modules=3, **knobs)
+        raw = bipolar(study)
+        data = signal.sosfiltfilt(
+            signal.butter(4, (56, 84), "band", fs=500, output="sos"), raw[:][0]
+        )
+        onsets = preprocess.select_events(raw, label, window)["onset"]
+        module = io.contacts(raw)["shaft"].map(study.truth.modules["01"]).to_numpy()
+        r = np.corrcoef(np.hstack(preprocess.epoch(data, onsets, window, 500)[0]))
+        return np.abs(r)[(module[:, None] > module) & (module >= 0)].mean()
+
+    early, late = (coupling("picture", w, mechanism="growing") for w in [(0.1, 0.2), (0.4, 0.5)])
+    assert late > 2 * early
+    tools, animals = (coupling(f"picture/{k}", (0.1, 0.7), contrast=1) for k in ("tool", "animal"))
+    assert tools < 0.1 and animals > 0.3

@@ -43,7 +43,7 @@ def as_stack(matrix: np.ndarray, *, bounded: bool) -> tuple[np.ndarray, tuple[in
     return stack, matrix.shape[:-2]
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _inspect(stack: np.ndarray) -> tuple[bool, float, float]:
     """Whether all is finite, the worst relative asymmetry, and the largest weight."""
     finite, asymmetry, largest = True, 0.0, 0.0

@@ -33,6 +33,11 @@ def integration(matrix: np.ndarray) -> float | np.ndarray:
     -------
     float, or ndarray of shape (...) for a stack
         From ``1 / nodes`` (no edges) to 1 (connected at every threshold).
+
+    Examples
+    --------
+    >>> round(integration([[1, 0.9, 0.2], [0.9, 1, -0.6], [0.2, -0.6, 1]]), 3)
+    0.833
     """
     stack, shape = as_stack(matrix, bounded=True)
     areas = _area(*_growth(_chains(stack)))
@@ -91,6 +96,15 @@ def phase_integration(phases: np.ndarray) -> float | np.ndarray:
     Returns
     -------
     float, or ndarray of shape (...)
+
+    References
+    ----------
+    Cruzat et al. (2018), NeuroImage 172, doi:10.1016/j.neuroimage.2018.01.064.
+
+    Examples
+    --------
+    >>> round(phase_integration([0, 0, np.pi, np.pi]), 3)  # two opposite halves
+    0.5
     """
     phases = _wrapped(phases)
     n_nodes = phases.shape[-1]
@@ -116,7 +130,7 @@ def _area(strengths: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return (1 + ((sizes[:, 1:] - sizes[:, :-1]) * strengths).sum(axis=1)) / sizes.shape[1]
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _chains(stack: np.ndarray) -> np.ndarray:
     """Strength of each maximum spanning tree's edges, in the order Prim's algorithm adds them."""
     n_matrices, n_nodes, _ = stack.shape

@@ -38,22 +38,42 @@ def modularity(
         Each node's module, numbered from 0 in order of first appearance.
     q : float, or ndarray of shape (...) for a stack
         0 for a network without edges or without modules, and at most 1. Noise scores well above 0.
+
+    Examples
+    --------
+    >>> modularity(np.kron(np.eye(2), np.ones((2, 2))))  # two separate pairs
+    (array([0, 0, 1, 1]), 0.5)
     """
     stack, shape = as_stack(matrix, bounded=False)
     if not isinstance(restarts, int | np.integer) or restarts < 1:
         raise ValueError(f"restarts is {restarts!r}: use a whole number, 1 or more.")
     n_nodes = stack.shape[-1]
     rng = np.random.default_rng(seed)
-    orders = [rng.permutation(n_nodes) for _ in range(restarts)]
-    labels, q = np.empty(stack.shape[:2], np.int64), np.full(len(stack), -np.inf)
-    for m, weights in enumerate(stack):
-        excess = _excess(weights)
-        searches = (
-            [_exact(excess)] if n_nodes <= _EXACT_NODES else [_louvain(excess, o) for o in orders]
-        )
-        labels[m], q[m] = max(searches, key=lambda search: search[1])
+    orders = np.array([rng.permutation(n_nodes) for _ in range(restarts)])
+    labels, q = _all_exact(stack) if n_nodes <= _EXACT_NODES else _all_louvain(stack, orders)
     q = np.maximum(q, 0)  # a single module scores exactly 0, but for rounding
     return labels.reshape(*shape, n_nodes), q.reshape(shape) if shape else float(q[0])
+
+
+@njit(cache=True, nogil=True)
+def _all_louvain(stack: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    labels, q = np.empty(stack.shape[:2], np.int64), np.empty(len(stack))
+    for m in range(len(stack)):
+        excess = _excess(stack[m])
+        for search in range(len(orders)):
+            found, score = _louvain(excess, orders[search])
+            if search == 0 or score > q[m]:
+                q[m] = score
+                for node in range(len(found)):  # assigning a slice takes seconds to compile
+                    labels[m, node] = found[node]
+    return labels, q
+
+
+def _all_exact(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    labels, q = np.empty(stack.shape[:2], np.int64), np.empty(len(stack))
+    for m, weights in enumerate(stack):
+        labels[m], q[m] = _exact(_excess(weights))
+    return labels, q
 
 
 @njit(cache=True)

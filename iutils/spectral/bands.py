@@ -5,6 +5,7 @@ Hilbert transform drops the negative frequencies. Both are done here in one pass
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, signal
@@ -50,6 +51,12 @@ def analytic_signal(
     ndarray, shape (..., ceil(samples / decim))
         complex64 for float32 input, otherwise complex128. ``abs`` gives the envelope in the unit
         of ``data``, ``np.angle`` the phase, and the real part the band-passed signal.
+
+    Examples
+    --------
+    >>> wave = 3 * np.cos(2 * np.pi * 10 * np.arange(1000) / 100)
+    >>> round(float(abs(analytic_signal(wave, 100, (8, 12))[500])), 2)
+    3.0
     """
     data = _checked(data, decim)
     design = _butterworth(band, sfreq, order)
@@ -86,6 +93,12 @@ def filter_bank(
     ndarray, shape (..., ceil(samples / decim))
         What `analytic_signal` returns for each band. Only the spectrum, which is the size of
         ``data``, is kept in between.
+
+    Examples
+    --------
+    >>> wave = 3 * np.cos(2 * np.pi * 10 * np.arange(1000) / 100)
+    >>> [round(float(abs(z[500])), 2) for z in filter_bank(wave, 100, [(8, 12), (20, 30)])]
+    [3.0, 0.0]
     """
     data = _checked(data, decim)
     designs = [_butterworth(band, sfreq, order) for band in bands]
@@ -132,6 +145,11 @@ def _butterworth(band: Sequence[float], sfreq: float, order: int) -> np.ndarray:
         )
     if not isinstance(order, int | np.integer) or order < 1:
         raise ValueError(f"order is {order!r}: use a whole number, 1 or more.")
+    return _poles(float(low), float(high), float(sfreq), int(order))
+
+
+@lru_cache(maxsize=256)  # a recording of many short spans asks for each design again and again
+def _poles(low: float, high: float, sfreq: float, order: int) -> np.ndarray:
     edges, kind = ((low, high), "bandpass") if low > 0 else (high, "lowpass")
     return signal.butter(order, edges, kind, fs=sfreq, output="zpk")[1]
 

@@ -1,7 +1,7 @@
 """Networks of band-limited envelopes: one for each trial, window and carrier frequency."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from iutils._mne_input import takes_epochs
 from iutils.graph.components import integration
 from iutils.graph.modules import modularity
 from iutils.limits import require_memory
+from iutils.preprocess import epoch
 from iutils.spectral.bands import analytic_signal, filter_bank
 
 _ORDER = 2
@@ -76,6 +77,12 @@ def carrier_epochs(
     ------
     CarrierEpochs
         One for each carrier, with the shape of `starts` as leading axes.
+
+    Examples
+    --------
+    >>> (band,) = carrier_epochs(example_raw, 250, [61], [[1.5, 2.0], [5.5, 6.0]], 0.5)
+    >>> band.envelope.shape
+    (2, 2, 8, 25)
     """
     data, starts = np.asarray(data), np.asarray(starts, float)
     if data.ndim != 2:
@@ -100,7 +107,7 @@ def carrier_epochs(
             kept = np.round((firsts[inside] - begin) / decim).astype(int)
             kept = np.minimum(kept, -(-(end - begin) // decim) - n_kept)
             bank = filter_bank(data[:, begin:end], sfreq, bands, order=_ORDER, decim=decim)
-            pieces.append((inside, kept, bank))
+            pieces.append((inside, kept / rate, bank))
             times[inside] = begin / sfreq + (kept[:, np.newaxis] + np.arange(n_kept)) / rate
     placed = np.isfinite(times[:, 0])
     if not starts.size or not placed.all():
@@ -113,12 +120,11 @@ def carrier_epochs(
     def each_carrier() -> Iterator[CarrierEpochs]:
         for _ in bands:
             cut = np.empty((2, starts.size, *shape), dtype)
-            for inside, kept, bank in pieces:
+            for inside, onsets, bank in pieces:
                 band = next(bank)
                 slow = analytic_signal(np.abs(band), rate, (0, envelope_cutoff), order=_ORDER)
                 for out, whole in zip(cut, (band, slow), strict=True):
-                    windows = np.lib.stride_tricks.sliding_window_view(whole, n_kept, axis=1)
-                    out[inside] = windows.swapaxes(0, 1)[kept]
+                    out[inside] = epoch(whole, onsets, (0, n_kept / rate), rate)[0]
             carrier, envelope = cut.reshape(2, *starts.shape, *shape)
             yield CarrierEpochs(carrier, envelope, times.reshape(*starts.shape, n_kept))
 
@@ -136,8 +142,13 @@ def envelope_fc(envelopes: np.ndarray) -> np.ndarray:
     Returns
     -------
     ndarray, shape (..., channels, channels)
+
+    Examples
+    --------
+    >>> envelope_fc(np.array([[1, 2, 3], [1, 3, 2]])).round(2).tolist()
+    [[1.0, 0.5], [0.5, 1.0]]
     """
-    unit = _standardised(envelopes)
+    unit = standardised(envelopes)
     n_bytes = 8 * unit.size * (3 + unit.shape[-2] / unit.shape[-1])
     if n_bytes > 1e8:  # asking the system costs more than a small block does
         require_memory(n_bytes, "A matrix for every window", "`channels`, or the events used")
@@ -154,8 +165,17 @@ def mean_envelope_fc(envelopes: np.ndarray) -> np.ndarray:
     Returns
     -------
     ndarray, shape (..., channels, channels)
+
+    Examples
+    --------
+    >>> mean_envelope_fc(np.array([[[1, 2, 3], [1, 2, 3]], [[1, 2, 3], [1, 3, 2]]])).round(2).tolist()
+    [[1.0, 0.75], [0.75, 1.0]]
     """
-    unit = _standardised(envelopes)
+    return mean_fc_of(standardised(envelopes))
+
+
+def mean_fc_of(unit: np.ndarray) -> np.ndarray:
+    """`mean_envelope_fc` of `standardised` envelopes."""
     if unit.ndim < 3:
         raise ValueError(f"envelopes has shape {unit.shape}: the first axis must be trials.")
     end_to_end = np.moveaxis(unit, 0, -2).reshape(*unit.shape[1:-1], -1)
@@ -205,31 +225,51 @@ def network_measures(
         ``"integration"``, ``"modularity"`` and ``"mean_fc"`` (signed, off the diagonal) of the
         envelope correlations; ``"synchrony"``, the mean Kuramoto order; and ``"amplitude"``, the
         mean over channels and time in volts.
+
+    References
+    ----------
+    Cruzat et al. (2018), NeuroImage 172, doi:10.1016/j.neuroimage.2018.01.064.
+
+    Examples
+    --------
+    >>> (band,) = carrier_epochs(example_raw, 250, [61], [1.5, 2.0, 5.5], 0.5)
+    >>> network_measures(band)["integration"].shape
+    (3,)
     """
     if not isinstance(epochs, CarrierEpochs):
         raise TypeError(f"Got {type(epochs).__name__}. Pass a band that carrier_epochs yields.")
     if phase not in ("envelope", "carrier"):
         raise ValueError(f"phase is {phase!r}: give 'envelope' or 'carrier'.")
-    *shape, n_channels, n_samples = epochs.envelope.shape
-    if n_channels < 2:
+    if (n_channels := epochs.envelope.shape[-2]) < 2:
         raise ValueError(f"A network needs two or more channels, and there is {n_channels}.")
-    envelopes = epochs.envelope.real.reshape(-1, n_channels, n_samples)
-    values = np.empty((3, len(envelopes)))
-    step = max(1, _BLOCK_WEIGHTS // n_channels**2)
-    for start in range(0, len(envelopes), step):
-        fc = envelope_fc(envelopes[start : start + step])
-        mean_fc = (fc.sum(axis=(1, 2)) - n_channels) / (n_channels * (n_channels - 1))
-        values[:, start : start + step] = integration(fc), modularity(fc, seed)[1], mean_fc
-    return {
-        **dict(
-            zip(("integration", "modularity", "mean_fc"), values.reshape(3, *shape), strict=True)
-        ),
+    return graph_measures(standardised(epochs.envelope.real), seed) | {
         "synchrony": kuramoto_order(getattr(epochs, phase)).mean(axis=-1, dtype=float),
         "amplitude": np.abs(epochs.carrier).mean(axis=(-2, -1), dtype=float),
     }
 
 
-def _standardised(envelopes: np.ndarray) -> np.ndarray:
+def graph_measures(
+    unit: np.ndarray, seed: int | None, parts: Mapping[Any, np.ndarray] | None = None
+) -> dict[Any, np.ndarray]:
+    """From `standardised` envelopes: integration, also among the channels of each of `parts`,
+    and unless `seed` is None, modularity and mean FC."""
+    *shape, n, n_samples = unit.shape
+    windows, blocks = unit.reshape(-1, n, n_samples), []
+    step = max(1, _BLOCK_WEIGHTS // n**2)
+    for start in range(0, len(windows), step):
+        block = windows[start : start + step]
+        fc = block @ np.ascontiguousarray(block.swapaxes(1, 2))
+        values: dict[Any, Any] = {"integration": integration(fc)}
+        if seed is not None:
+            values["modularity"] = modularity(fc, seed)[1]
+            values["mean_fc"] = (fc.sum(axis=(1, 2)) - n) / (n * (n - 1))
+        blocks.append(
+            values | {k: integration(fc[:, i[:, None], i]) for k, i in (parts or {}).items()}
+        )
+    return {key: np.concatenate([b[key] for b in blocks]).reshape(shape) for key in blocks[0]}
+
+
+def standardised(envelopes: np.ndarray) -> np.ndarray:
     """Each window with mean 0 and length 1, so that dot products are correlations."""
     if np.iscomplexobj(envelopes) or np.ndim(envelopes) < 2 or not np.size(envelopes):
         raise ValueError("envelopes must be real, shaped (..., channels, samples): pass .real.")
