@@ -168,7 +168,8 @@ def mean_envelope_fc(envelopes: np.ndarray) -> np.ndarray:
 
     Examples
     --------
-    >>> mean_envelope_fc(np.array([[[1, 2, 3], [1, 2, 3]], [[1, 2, 3], [1, 3, 2]]])).round(2).tolist()
+    >>> two_trials = np.array([[[1, 2, 3], [1, 2, 3]], [[1, 2, 3], [1, 3, 2]]])
+    >>> mean_envelope_fc(two_trials).round(2).tolist()
     [[1.0, 0.75], [0.75, 1.0]]
     """
     return mean_fc_of(standardised(envelopes))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,13 @@ from numpy.typing import ArrayLike
 
 from iutils import io, preprocess
 from iutils.analysis import Cohort, Settings, Subject
-from iutils.preprocess.checks import baseline_warnings
 from iutils.preprocess.events import annotation_table
 from iutils.preprocess.pipeline import preparation
 
 from .envelopes import CarrierEpochs, carrier_epochs
 from .shuffles import channel_groups
 
-_CHAIN = {"highpass": 1.0, "lowpass": 150.0, "sfreq": 500.0, "grey_only": True}
+_CHAIN: dict[str, Any] = {"highpass": 1.0, "lowpass": 150.0, "sfreq": 500.0, "grey_only": True}
 _SETTLING = 0.3  # seconds that the narrow filters need beside a window
 
 
@@ -97,11 +97,12 @@ def load(subject: Subject, raw: BaseRaw, settings: Settings | None = None) -> Re
     if settings.conditions and len(set(settings.conditions)) != 2:
         raise ValueError(f"conditions is {settings.conditions}: give two different labels.")
     reach = (offsets.min() - _SETTLING, offsets.max() + length + _SETTLING)
-    events = subject.events(raw, settings.event_labels or settings.conditions, reach, minimum=1)
-    raw = subject.prepare(raw, reference=settings.reference, **_CHAIN)
+    labels, chain = settings.event_labels or settings.conditions, {"reference": settings.reference}
+    raw, events = subject.trials(
+        labels, reach, raw=raw, minimum=1, padding=_SETTLING, **_CHAIN | chain
+    )
     if len(raw.ch_names) < 2:
         raise ValueError("A network needs two channels or more. Check channels and reference.")
-    subject.note(*baseline_warnings(raw, events["onset"], settings.baseline))
 
     wanted = np.arange(1, settings.max_carrier + 1e-6, 4)
     wanted = wanted[wanted >= settings.min_carrier]
