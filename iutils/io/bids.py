@@ -37,12 +37,20 @@ def find_recordings(folder: Path) -> list[Path]:
         for path in folder.glob(depth + "sub-*_ieeg.*")
         if path.suffix.lower() in _SUFFIXES and entities(path).get("split", "1").lstrip("0") == "1"
     ]
+    # Files that are named for their subject and task, and are otherwise not laid out as BIDS.
+    found = found or [p for p in folder.glob("sub-*_task-*") if _is_bare(p)]
     if not found:
         raise ValueError(
             f"The folder {folder.name} holds no BIDS-iEEG recording (sub-*/ieeg/sub-*_ieeg.edf, "
             ".vhdr or .set). Give the path of a file, or a list of files."
         )
     return sorted(found, key=_acquisition_order)
+
+
+def _is_bare(path: Path) -> bool:
+    """Whether a recording's name holds labels alone, as ``sub-01_task-rest.edf`` does."""
+    labels = "_".join(f"{key}-{value}" for key, value in entities(path).items())
+    return path.suffix.lower() in _SUFFIXES and "task-" in labels and path.stem == labels
 
 
 def _acquisition_order(path: Path) -> tuple[Any, ...]:
@@ -70,7 +78,7 @@ def folders(path: Path) -> list[Path]:
 def find_sidecars(path: Path, space: str | None) -> Sidecars:
     """The sidecars that apply to a recording, by the inheritance principle of BIDS."""
     own = entities(path)
-    if "sub" not in own or not path.name.partition(".")[0].endswith("_ieeg"):
+    if "sub" not in own or not (path.name.partition(".")[0].endswith("_ieeg") or _is_bare(path)):
         return Sidecars()
 
     def applicable(ending: str) -> list[Path]:
