@@ -58,6 +58,8 @@ class Design:
         architecture is not used in exactly the same way everywhere.
     evoked
         Volts. Cues evoke a slow wave and a rise of high gamma at a few contacts, at any effect.
+    max_lag
+        Radians by which a member may lead or follow its network's rhythm; 0 plants no lag.
     """
 
     n_subjects: int = 18
@@ -76,6 +78,7 @@ class Design:
     state_change: float = 0.7
     band_change: float = 0.7
     evoked: float = 30e-6
+    max_lag: float = np.pi / 2
 
 
 _SIZES = {
@@ -143,6 +146,12 @@ def simulate(
         Reach of volume conduction. It replaces that of `background`.
     **design
         Fields of `Design`.
+
+    Examples
+    --------
+    >>> study = simulate(scenario="II")
+    >>> len(study.recordings), study.truth.across_states, study.truth.across_bands
+    (15, True, False)
     """
     if size not in _SIZES:
         raise ValueError(f"size is {size!r}: give 'class' or 'paper'.")
@@ -203,7 +212,7 @@ def _networks(
     seats = np.arange(n_contacts) % plan.n_networks
     seats[: round(plan.outsiders * n_contacts)] = -1
     members = np.broadcast_to(rng.permuted(np.broadcast_to(seats, drawn), axis=-1), full)
-    lags = np.exp(1j * rng.uniform(-np.pi / 2, np.pi / 2, drawn))
+    lags = np.exp(1j * rng.uniform(-plan.max_lag, plan.max_lag, drawn))
     log_weight = plan.state_change * rng.standard_normal((full[0], drawn[1], n_contacts))
     log_weight = log_weight + plan.band_change * rng.standard_normal((drawn[0], *full[1:]))
     inside = members[..., None] == np.arange(plan.n_networks)

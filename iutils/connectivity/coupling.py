@@ -32,7 +32,13 @@ def amplitude_coupling(analytic: np.ndarray) -> np.ndarray:
     array, shape (channels, channels)
         Mean Pearson correlation, from -1 to 1; 0 is expected of unrelated channels. The sign is
         kept, so take ``abs`` to put it on the scale of the phase-locking value. Zero-lag mixing
-        inflates it. A channel whose envelope is constant gives NaN.
+        inflates it. A channel whose envelope is constant gives NaN. See Bruns et al. (2000).
+
+    Examples
+    --------
+    >>> envelopes = np.array([[[1, 2, 3], [6, 4, 2]]], complex)
+    >>> amplitude_coupling(envelopes)[0].round(3)
+    array([ 1., -1.])
     """
     envelope = np.abs(_checked(analytic))
     if envelope.shape[-1] < 3:
@@ -65,6 +71,12 @@ def imaginary_coherency(analytic: np.ndarray, over: str = "trials") -> np.ndarra
         and (channels, channels) over both. From -1 to 1 and antisymmetric: ``[i, j]`` is positive
         when channel ``i`` leads ``j`` by less than half a cycle. 0 is expected of unrelated
         channels and of coupling without a lag. A flat channel gives NaN.
+
+    Examples
+    --------
+    >>> phases = np.arange(50) + np.array([[[np.pi / 6], [0]]])  # the first leads by 30°
+    >>> imaginary_coherency(np.exp(1j * phases), "both")[0].round(3)
+    array([0. , 0.5])
     """
     z = _observations_last(analytic, over)
     return _pairs_first(_coherency(_gram(z)).imag, over)
@@ -93,6 +105,12 @@ def wpli(analytic: np.ndarray, over: str = "trials", debiased: bool = False) -> 
         Shaped as by `imaginary_coherency`, symmetric, from 0 to 1. Unrelated channels give about
         ``1 / sqrt(observations)``, or values scattered around 0 when debiased. A pair that never
         has a lag, such as a channel with itself, gives 0.
+
+    Examples
+    --------
+    >>> phases = np.arange(50) + np.array([[[0.1], [0]]])  # a small lag, but always the same
+    >>> wpli(np.exp(1j * phases), "both")[0].round(3)
+    array([0., 1.])
     """
     z = _observations_last(analytic, over)
     real, imag = np.ascontiguousarray(z.real), np.ascontiguousarray(z.imag)
@@ -132,21 +150,40 @@ def lagged_coupling(analytic: np.ndarray) -> np.ndarray:
     array, shape (channels, channels)
         Symmetric, at most about 1. Any zero-lag mixture of independent sources gives values
         scattered around 0, negative ones too; so does true coupling without a lag.
+
+    Examples
+    --------
+    >>> phases = np.arange(200).reshape(4, 1, 50) + np.array([[np.pi / 2], [0]])
+    >>> float(lagged_coupling(np.exp(1j * phases))[0, 1].round(3))
+    1.0
     """
     z = _checked(analytic)
-    n = len(z)
-    if n < 4:
-        raise ValueError(f"Lagged coupling needs 4 or more pieces or trials, not {n}.")
-    cross = _gram(z).astype(complex)
-    power = np.einsum("kii->i", cross).real / n
+    if len(z) < 4:
+        raise ValueError(f"Lagged coupling needs 4 or more pieces or trials, not {len(z)}.")
+    return unbiased_square(unmixed_lags(_gram(z).astype(complex)))
+
+
+def unmixed_lags(cross: np.ndarray) -> np.ndarray:
+    """Cross-spectra (..., pieces, channels, channels) to imaginary coherency after unmixing."""
+    mean = cross.real.mean(axis=-3, keepdims=True, dtype=float)
+    power = np.einsum("...ii->...i", mean)
     if not power.all():
-        raise ValueError(f"Channel {np.argmin(power)} is flat: leave it out.")
-    cross /= np.sqrt(np.outer(power, power))
-    strengths, directions = np.linalg.eigh(cross.real.mean(axis=0))
-    unmix = directions / np.sqrt(np.maximum(strengths, _RIDGE)) @ directions.T
-    lag = unmix @ np.ascontiguousarray(cross.imag) @ unmix
-    close = (lag**2).sum(axis=0) + 2 * (lag[1:] * lag[:-1]).sum(axis=0)
-    return (lag.sum(axis=0) ** 2 - close) / ((n - 1) * (n - 2))
+        raise ValueError(f"Channel {np.argwhere(power == 0)[0, -1]} is flat: leave it out.")
+    strengths, directions = np.linalg.eigh(_coherency(mean))
+    unmix = directions / np.sqrt(np.maximum(strengths, _RIDGE))[..., None, :]
+    unmix = (unmix @ directions.swapaxes(-1, -2) / np.sqrt(power)[..., None, :]).astype(
+        cross.real.dtype
+    )
+    return unmix @ np.ascontiguousarray(cross.imag) @ unmix.swapaxes(-1, -2)
+
+
+def unbiased_square(lag: np.ndarray) -> np.ndarray:
+    """The mean product of pieces (axis -3) that are neither the same nor adjacent."""
+    n, pattern = lag.shape[-3], "...kij,...kij->...ij"
+    close = np.einsum(pattern, lag, lag) + 2 * np.einsum(
+        pattern, lag[..., 1:, :, :], lag[..., :-1, :, :]
+    )
+    return (lag.sum(axis=-3) ** 2 - close) / ((n - 1) * (n - 2))
 
 
 @takes_epochs
@@ -169,6 +206,12 @@ def dynamic_coupling(
     Returns
     -------
     array, shape (channels, channels, windows)
+
+    Examples
+    --------
+    >>> phases = np.array([np.zeros(8), [1, 1, 1, 1, 0, np.pi, 0, np.pi]])  # locked, then not
+    >>> dynamic_coupling(np.exp(1j * phases), np.array([0, 4]), 4)[0, 1].round(3)
+    array([1., 0.])
     """
     if np.ndim(analytic) != 2:
         raise ValueError(f"analytic must be (channels, samples), not shape {np.shape(analytic)}.")

@@ -2,23 +2,44 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from numpy.typing import ArrayLike
+from scipy import special
 
 from iutils.stats.corrections import adjust_p, resampling_p
 
-from .band_dynamics import temporal_correlation
-from .matrix_similarity import (
-    Seed,
-    spatial_correlation,
-)
+from .matrix_similarity import Seed, spatial_correlation
 
-# With fewer subjects a t-test has next to no power, and the surrogates are used instead.
-_GROUP = 5
-_QUESTIONS = ["halves", "states", "bands"]
+# With fewer subjects a t-test has next to no power, and each one's own error is used instead.
+GROUP = 5
+QUESTIONS = ["halves", "states", "bands"]
 _SCENARIOS = {(False, False): "I", (True, False): "II", (False, True): "III", (True, True): "IV"}
+
+
+class Estimate(NamedTuple):
+    """A mean over subjects, its standard error, and the degrees of freedom of Student's t."""
+
+    mean: float
+    error: float
+    df: float
+
+    def interval(self, alpha: float = 0.05) -> tuple[float, float]:
+        half = self.error * float(special.stdtrit(min(self.df, 1e9), 1 - alpha / 2))
+        return self.mean - half, self.mean + half
+
+    def p_above(self, level: float) -> float:
+        return float(special.stdtr(min(self.df, 1e9), (level - self.mean) / max(self.error, 1e-12)))
+
+
+def combine(values: ArrayLike, errors: ArrayLike) -> Estimate:
+    """From five subjects on, their scatter gives the error. Below that, their own `errors` do."""
+    values, n = np.asarray(values, float), np.size(values)
+    if n >= GROUP:
+        return Estimate(float(values.mean()), float(values.std(ddof=1) / np.sqrt(n)), n - 1)
+    return Estimate(float(values.mean()), float(np.linalg.norm(errors) / n), np.inf)
 
 
 def correspondence(
@@ -28,6 +49,8 @@ def correspondence(
     distances: np.ndarray | None = None,
     n_draws: int = 500,
     seed: Seed = 0,
+    *,
+    ignore: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """Test the spatial correlation of every pair of one subject's matrices.
 
@@ -36,15 +59,21 @@ def correspondence(
     matrices : array, shape (..., channels, channels)
     axes : mapping
         A name and labels for each leading axis, such as ``{"state": [...], "band": [...]}``.
-    null, distances, n_draws, seed
-        As for `matrix_surrogates`.
+    null, distances, n_draws, seed, ignore
+        As for `spatial_correlation`.
 
     Returns
     -------
     DataFrame
         A row for each pair of matrices: their labels (``state_1``, ``state_2``, ...), ``r``, the
         mean and central 95% of its null (``null_mean``, ``null_low``, ``null_high``) and the
-        one-sided, uncorrected ``p``.
+        one-sided, uncorrected ``p``. These are the lattices of Mostame and Sadaghiani (2021).
+
+    Examples
+    --------
+    >>> same = np.array([np.corrcoef(example_raw.get_data())] * 2)
+    >>> correspondence(same, {"state": ["rest", "task"]}, n_draws=19)["p"].tolist()
+    [0.05]
     """
     if tuple(map(len, axes.values())) != np.shape(matrices)[:-2]:
         raise ValueError(f"axes must label each leading axis of shape {np.shape(matrices)}.")
@@ -52,7 +81,7 @@ def correspondence(
         raise ValueError(f"n_draws is {n_draws}: a test needs 1 or more.")
     labels = np.array(list(product(*axes.values())), object)
     flat = np.reshape(matrices, (len(labels), *np.shape(matrices)[-2:]))
-    r, null_r = spatial_correlation(flat, null, distances, n_draws, seed)
+    r, null_r = spatial_correlation(flat, null, distances, n_draws, seed, ignore=ignore)
     a, b = np.triu_indices(len(labels), 1)
     r, null_r = r[a, b], null_r[:, a, b]
     columns = {
@@ -96,25 +125,24 @@ def architecture_test(
         with a 95% interval (``low``, ``high``), the one-sided ``p`` and the number of
         ``subjects``. With five or more that is a t-test across subjects. With fewer it rests on
         the surrogates, and speaks of those subjects only.
+
+    Examples
+    --------
+    >>> same = np.tile(np.corrcoef(example_raw.get_data()), (2, 3, 1, 1))
+    >>> architecture_test([same], [same], [None])["r"].round(3).to_dict()
+    {'halves': 1.0, 'states': 1.0, 'bands': 1.0}
     """
     if n_draws < 2:
         raise ValueError(f"n_draws is {n_draws}: an interval needs 2 or more.")
     rng = np.random.default_rng(seed)
-    draws: dict[str, list[np.ndarray]] = {question: [] for question in _QUESTIONS}
-    for states, split, apart in zip(static, halves, distances, strict=True):
-        n_states, n_bands = states.shape[:2]
-        low, high = _distant_bands(n_bands)
-        r, null_r = spatial_correlation(np.concatenate([states, split]), null, apart, n_draws, rng)
-        every = np.concatenate([r[None], null_r])
-        same_band = np.einsum("dsbtb->dst", every) / n_bands
-        same_state = np.einsum("dsbsc->dsbc", every)[:, :n_states]
-        draws["halves"].append(same_band[:, -2, -1])
-        draws["bands"].append(same_state[..., low, high].mean(axis=(1, 2)))
-        if n_states > 1:
-            draws["states"].append(same_band[:, 0, 1:n_states].mean(axis=1))
-    if not draws["states"]:
+    asked = [
+        ask(states, split, null, apart, n_draws, rng)
+        for states, split, apart in zip(static, halves, distances, strict=True)
+    ]
+    if not any("states" in one for one in asked):
         raise ValueError("No subject has two states: there is nothing to compare across states.")
-    return pd.DataFrame([_pooled(np.array(each)) for each in draws.values()], index=_QUESTIONS)
+    rows = [pooled([one[question] for one in asked if question in one]) for question in QUESTIONS]
+    return pd.DataFrame(rows, index=QUESTIONS)
 
 
 def architecture_verdict(
@@ -132,96 +160,55 @@ def architecture_verdict(
         though a pattern repeats within a state) or "none". A no is a lack of evidence.
     p : Series
         The corrected p-value of each question.
+
+    Examples
+    --------
+    >>> test = pd.DataFrame({"p": {"halves": 0.001, "states": 0.002, "bands": 0.4}})
+    >>> architecture_verdict([test])[0]
+    'II'
     """
-    worst = np.max([test.loc[_QUESTIONS, "p"] for test in tests], axis=0)
-    p = pd.Series(adjust_p(worst, "bonferroni"), _QUESTIONS)
-    found = p <= alpha
-    return (_SCENARIOS[found["states"], found["bands"]] if found.any() else "none"), p
+    worst = np.max([test.loc[QUESTIONS, "p"] for test in tests], axis=0)
+    p = pd.Series(adjust_p(worst, "bonferroni"), QUESTIONS)
+    return scenario_of(dict(p <= alpha)), p
 
 
-def temporal_moments(r: np.ndarray, null_r: np.ndarray) -> pd.DataFrame:
-    """Compare the mean, SD and skewness over connections with those of each surrogate.
-
-    Takes the results of `temporal_correlation`. Returns a row for each moment and band pair:
-    ``moment``, ``pair`` (its index), the ``difference`` from the surrogates' mean and a
-    two-sided, uncorrected ``p``.
-    """
-    every = np.concatenate([r[None], null_r], dtype=np.float32)
-    mean = every.mean(axis=-1)
-    every -= mean[..., None]
-    squares = every * every
-    variance = squares.mean(axis=-1)
-    moments = np.stack([mean, variance**0.5, (squares * every).mean(axis=-1) / variance**1.5], 1)
-    moments -= moments.mean(axis=0)  # with the data included, all draws stay exchangeable
-    return pd.DataFrame(
-        {
-            "moment": np.repeat(["mean", "SD", "skewness"], len(r)),
-            "pair": np.tile(np.arange(len(r)), 3),
-            "difference": (moments[0] - moments[1:].mean(axis=0)).ravel(),
-            "p": resampling_p(moments[0], moments[1:], "both").ravel(),
-        }
-    )
+def scenario_of(yes: Mapping[str, bool]) -> str:
+    """The name of the answers to the three questions."""
+    return _SCENARIOS[yes["states"], yes["bands"]] if any(yes.values()) else "none"
 
 
-def broadband_test(
-    dynamics: Sequence[np.ndarray],
-    negligible: float = 0.1,
-    alpha: float = 0.05,
-    n_draws: int = 500,
-    seed: Seed = 0,
-) -> tuple[str, dict[str, float]]:
-    """Decide between one broadband process and independent band-limited ones.
-
-    Parameters
-    ----------
-    dynamics : for each subject, an array of shape (bands, connections, windows)
-    negligible : float
-        The largest mean correlation between bands that still counts as independence.
-    alpha, n_draws, seed
-        The interval covers ``1 - alpha``; surrogates turn all connections of a band together.
-
-    Returns
-    -------
-    verdict : str
-        "band-limited" if the whole interval lies within ``±negligible``; otherwise "broadband"
-        if it lies above zero; otherwise "undecided".
-    estimate : dict
-        As a row of `architecture_test`, for the mean temporal correlation over connections and
-        over bands that are not neighbours.
-    """
-    if not len(dynamics) or n_draws < 2:
-        raise ValueError("The test needs one subject's dynamics or more, and n_draws of 2 or more.")
-    rng, draws = np.random.default_rng(seed), []
-    for courses in dynamics:
-        r, null_r = temporal_correlation(courses, n_draws, True, rng)
-        pair_of = np.zeros((len(courses), len(courses)), int)
-        pair_of[np.triu_indices(len(courses), 1)] = np.arange(len(r))
-        distant = pair_of[_distant_bands(len(courses))]
-        draws.append(np.r_[r[distant].mean(), null_r.mean(axis=2)[:, distant].mean(axis=1)])
-    estimate = _pooled(np.array(draws), alpha, expected=0.0)
-    if -negligible < estimate["low"] and estimate["high"] < negligible:
-        return "band-limited", estimate
-    return ("broadband" if estimate["low"] > 0 else "undecided"), estimate
+def ask(
+    static: np.ndarray,
+    halves: np.ndarray,
+    null: str,
+    distances: np.ndarray | None,
+    n_draws: int,
+    seed: Seed,
+    ignore: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """For each question one subject's mean r, followed by its surrogates'."""
+    (n_states, n_bands), both = static.shape[:2], np.concatenate([static, halves])
+    low, high = distant_bands(n_bands)
+    r, null_r = spatial_correlation(both, null, distances, n_draws, seed, ignore=ignore)
+    every = np.concatenate([r[None], null_r])
+    same_band = np.einsum("dsbtb->dst", every) / n_bands
+    same_state = np.einsum("dsbsc->dsbc", every)[:, :n_states]
+    draws = {"halves": same_band[:, -2, -1], "bands": same_state[..., low, high].mean(axis=(1, 2))}
+    return draws | ({"states": same_band[:, 0, 1:n_states].mean(axis=1)} if n_states > 1 else {})
 
 
-def _distant_bands(n_bands: int) -> tuple[np.ndarray, ...]:
+def pooled(draws: ArrayLike) -> dict[str, float]:
+    """One test from (subjects, 1 + draws), in which the first column is the observed value."""
+    draws = np.asarray(draws)
+    excess = draws - draws[:, 1:].mean(axis=1, keepdims=True)
+    fit, n = combine(excess[:, 0], excess[:, 1:].std(axis=1, ddof=1)), len(draws)
+    p = fit.p_above(0) if n >= GROUP else resampling_p(fit.mean, excess[:, 1:].mean(axis=0))
+    (low, high), r = fit.interval(), float(draws[:, 0].mean())
+    return {"r": r, "excess": fit.mean, "low": low, "high": high, "p": float(p), "subjects": n}
+
+
+def distant_bands(n_bands: int) -> tuple[np.ndarray, ...]:
+    """The pairs of bands that are not neighbours."""
     if n_bands < 3:
         raise ValueError(f"Comparing bands that are not neighbours needs 3 or more, not {n_bands}.")
     return np.triu_indices(n_bands, 2)
-
-
-def _pooled(
-    draws: np.ndarray, alpha: float = 0.05, expected: float | None = None
-) -> dict[str, float]:
-    """One test from (subjects, 1 + draws), in which the first column is the observed value."""
-    excess = draws - (draws[:, 1:].mean(axis=1, keepdims=True) if expected is None else expected)
-    n, pooled = len(draws), excess.mean(axis=0)
-    if n >= _GROUP:
-        error = stats.sem(excess[:, 0])
-        margin, p = error * stats.t.isf(alpha / 2, n - 1), stats.t.sf(pooled[0] / error, n - 1)
-    else:
-        margin = pooled[1:].std(ddof=1) * stats.norm.isf(alpha / 2)
-        p = resampling_p(pooled[0], pooled[1:])
-    interval = {"excess": pooled[0], "low": pooled[0] - margin, "high": pooled[0] + margin}
-    values = {"r": draws[:, 0].mean(), **interval, "p": p}
-    return {**{name: float(value) for name, value in values.items()}, "subjects": n}

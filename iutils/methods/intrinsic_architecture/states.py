@@ -1,24 +1,24 @@
 """The parts of a subject's recordings that belong to each cognitive state."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from mne.io import BaseRaw
 
-from iutils.io.provenance import add_note
-from iutils.preprocess.events import good_spans, select_events
+from iutils.analysis import Subject
+from iutils.preprocess.events import found_labels, good_spans, select_events
 
 _MIN_TRIALS = 8  # four in each half
 _MIN_SECONDS = 4.0
 _BLOCK_SECONDS = 15.0  # an event this long is a block, not a trial
-_LONGEST_EPOCH = 2.5
+_SHORTEST_EPOCH, _LONGEST_EPOCH = 0.4, 2.5
 _MOST_SHARED = 0.05  # of the shorter of two states
 _KEYS = ("task", "events", "window", "times")
+_RESTING = re.compile(r"(?<![a-z])(rest|a?wake)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,49 +44,32 @@ class State:
     level: str
 
 
-def find_states(
-    raws: Mapping[str, BaseRaw],
-    states: Mapping[str, Mapping[str, Any]] | None = None,
-    event_labels: str | Sequence[str] | None = None,
-    epoch_window: Sequence[float] | None = None,
-) -> list[State]:
-    """Locate the states of one subject. What is left out is added to the recording's notes.
+def find_states(subject: Subject, raws: Mapping[str, BaseRaw]) -> list[State]:
+    """Locate the ``states`` of the settings, or else the default ones. The reference comes first.
 
-    Parameters
-    ----------
-    raws : mapping
-        The subject's recordings, by task.
-    states : mapping, optional
-        For each state's name, a mapping with any of: ``task``, the recording (needed if there are
-        several); ``events`` and ``window``, for trials in seconds around these events; ``events``
-        alone, for continuous blocks as long as the events; ``times``, for ``[start, stop]`` in
-        seconds or a list of such ranges. With none of the last three it is the whole recording.
-        States whose task this subject lacks are skipped.
-
-        By default a recording with eight or more brief events gives the states "<task> base" and
-        "<task>", before and after them; events of 15 s or more give a continuous state for each
-        label; and any other recording is one continuous state. Rest comes first.
-    event_labels : str or list of str, optional
-        The events that the default uses. All, if not given.
-    epoch_window : (start, stop), optional
-        The default's trials, in seconds around the event. If not given, half the time between
-        events on either side, rounded down to 0.5 s and at most 2.5 s; less, if uneven spacing
-        would make the two states overlap.
+    By default a recording with eight or more brief events gives the states "<task> base" and
+    "<task>", before and after them; events of 15 s or more give a continuous state for each label;
+    and any other recording is one continuous state.
     """
-    if states is None:
+    settings = subject.settings
+    if settings.states is not None and settings.conditions:
+        raise ValueError("states and conditions both name the states: give one or the other.")
+    if settings.states is None:
         found = [
             state
             for task, raw in raws.items()
-            for name, rule in _default_rules(task, raw, event_labels, epoch_window).items()
-            for state in _locate(name, task, raw, rule)
+            for name, rule in _default_rules(subject, task, raw, len(raws) > 1).items()
+            for state in _locate(subject, name, task, raw, rule)
         ]
-        found.sort(key=lambda state: (state.level != "rest", not state.trials, state.task))
+        asked = {task: place for place, task in enumerate(settings.task or [])}
+        found.sort(key=lambda s: (asked.get(s.task, 0), s.level != "rest", not s.trials, s.task))
     else:
         found = []
-        for name, rule in states.items():
-            task = _task_of(name, rule, list(raws))
-            if task in raws:
-                found += _locate(str(name), task, raws[task], rule)
+        for name, rule in settings.states.items():
+            if (task := _task_of(name, rule, subject.tasks)) in raws:
+                found += _locate(subject, str(name), task, raws[task], rule)
+    if not found:
+        raise ValueError(f"No state was found in {', '.join(raws)}. {' '.join(subject.notes)}")
     for a, b in combinations(found, 2):
         shortest = min(np.diff(a.spans).sum(), np.diff(b.spans).sum())
         if a.task == b.task and _overlap(a.spans, b.spans) > _MOST_SHARED * shortest:
@@ -95,28 +78,6 @@ def find_states(
                 "look alike. Shorten epoch_window, or give states that do not overlap."
             )
     return found
-
-
-def _events(raw: BaseRaw, labels: Any, window: Sequence[float] | None = None) -> pd.DataFrame:
-    """The events with a clean `window`, or just a clean onset. Losses are noted."""
-    start, stop = (0, 1 / raw.info["sfreq"]) if window is None else window
-    labels = labels if labels is None else [str(label) for label in np.atleast_1d(labels)]
-    events = select_events(raw, labels, (start, stop), minimum=0)
-    for note in events.attrs["notes"]:
-        add_note(raw, note)
-    return events
-
-
-def _labels_present(task: str, raw: BaseRaw, labels: str | Sequence[str]) -> list[str]:
-    """One list of labels serves all tasks, so each recording need only have some of them."""
-    wanted, present = [labels] if isinstance(labels, str) else list(labels), []
-    for label in wanted:
-        with suppress(ValueError):
-            _events(raw, label)
-            present.append(label)
-    if present and (absent := [repr(label) for label in wanted if label not in present]):
-        add_note(raw, f"{task}: no usable events are labelled {', '.join(absent)}.")
-    return present or wanted
 
 
 def _task_of(name: str, rule: Any, tasks: list[str]) -> str:
@@ -130,63 +91,92 @@ def _task_of(name: str, rule: Any, tasks: list[str]) -> str:
 
 
 def _default_rules(
-    task: str, raw: BaseRaw, labels: str | Sequence[str] | None, window: Sequence[float] | None
+    subject: Subject, task: str, raw: BaseRaw, several: bool
 ) -> dict[str, dict[str, Any]]:
-    events = _events(raw, None)
-    if events.empty:
-        return {task: {}}
+    settings, instant = subject.settings, (0, 1 / raw.info["sfreq"])
+    labels, window = settings.conditions or settings.event_labels, settings.epoch_window
+    if settings.conditions and len(set(labels)) != 2:
+        raise ValueError(f"conditions is {labels}: give two different event labels.")
+    events = select_events(raw, None, instant, minimum=0)
+    if events.empty and (several or labels is None):
+        return {} if settings.conditions else {task: {}}
     if labels is not None:
-        labels = _labels_present(task, raw, labels)
-        events = _events(raw, labels)
-    blocks = events[events["duration"] >= _BLOCK_SECONDS]
-    onsets = np.unique(events.drop(blocks.index)["onset"])
+        # One list of labels serves all tasks, so each recording need only have some of them.
+        present = [label for label in labels if found_labels([label], list(events["label"]))]
+        if several and not present:
+            subject.note(f"{task}: left out; no event is labelled {', '.join(labels)}.")
+            return {}
+        labels = present if several else labels
+        events = select_events(raw, labels, instant, minimum=0)
+    long = events["duration"] >= _BLOCK_SECONDS
+    onsets = np.unique(events["onset"][~long])
     if len(onsets) < _MIN_TRIALS:
-        kinds = list(dict.fromkeys(blocks["label"]))
-        if kinds:
+        if kinds := list(dict.fromkeys(events["condition"][long])):
+            kinds = [label for label in labels or kinds if label in kinds]
             return {task if len(kinds) == 1 else f"{task} {k}": {"events": k} for k in kinds}
         if labels is not None or window is not None:
             raise ValueError(
                 f"{task!r} has {len(onsets)} such events, and trials need {_MIN_TRIALS}. Name more "
                 "event_labels, or give time ranges in states."
             )
-        add_note(raw, f"{task}: too few events for trials, so it is taken as continuous.")
+        subject.note(f"{task}: too few events for trials, so it is taken as continuous.")
         return {task: {}}
-    if window is None:
-        reach = _default_reach(onsets)
-        if not reach:
-            add_note(raw, f"{task}: events are under 1 s apart, so it is taken as continuous.")
-            return {task: {}}
-        window = (-reach, reach)
-    if not window[0] < 0 < window[1]:
+    before, after = window or _default_window(raw, onsets)
+    if not window and after < _SHORTEST_EPOCH:
+        subject.note(f"{task}: its events leave no room for trials, so it is taken as continuous.")
+        return {task: {}}
+    if settings.conditions:
+        rule = {"window": (max(before, 0), after)}
+        return {
+            f"{task} {label}" if several else label: rule | {"events": label} for label in labels
+        }
+    if window and not before < 0 < after:
         raise ValueError(f"epoch_window is {window}: it must start before 0 and end after it.")
-    brief = list(dict.fromkeys(events.drop(blocks.index)["label"])) if len(blocks) else labels
-    return {
-        f"{task} base": {"events": brief, "window": (window[0], 0)},
-        task: {"events": brief, "window": (0, window[1])},
-    }
+    brief = list(dict.fromkeys(events["label"][~long])) if long.any() else labels
+    rules = {f"{task} base": {"events": brief, "window": (before, 0)}}
+    if not window and -before < _SHORTEST_EPOCH:
+        subject.note(
+            f"{task}: its trials begin {-before:.2f} s before the event: too late for a base."
+        )
+        rules = {}
+    return rules | {task: {"events": brief, "window": (0, after)}}
 
 
-def _default_reach(onsets: np.ndarray) -> float:
-    """Seconds on either side of an event. A few close events do not shorten every trial."""
-    gap = np.quantile(np.diff(onsets), 0.1)
+def _default_window(raw: BaseRaw, onsets: np.ndarray) -> tuple[float, float]:
+    """Half the time between events on either side, but within the trials of a file that is cut."""
+    gap = np.quantile(np.diff(onsets), 0.1)  # a few close events do not shorten every trial
     reach = min(np.floor(gap + 0.01) / 2, _LONGEST_EPOCH)
     while reach > 0.5:
         shared = _overlap(onsets[:, None] + (-reach, 0), onsets[:, None] + (0, reach))
         if shared <= _MOST_SHARED / 2 * reach * len(onsets):  # half, as trials may yet be dropped
             break
         reach -= 0.5
-    return reach
+    spans, samples = np.array(good_spans(raw)), np.round(onsets * raw.info["sfreq"])
+    place = np.searchsorted(spans[:, 0], samples, side="right") - 1
+    room = np.abs(spans[place] - samples[:, None]) / raw.info["sfreq"]
+    if len(set(place)) == len(place):  # a stretch for each event, so they cannot run together
+        room, reach = np.quantile(room, 0.1, axis=0, method="lower"), _LONGEST_EPOCH
+    else:
+        room = np.median(room, axis=0)
+    return -float(min(reach, room[0])), float(min(reach, room[1]))
 
 
-def _locate(name: str, task: str, raw: BaseRaw, rule: Mapping[str, Any]) -> list[State]:
+def _locate(
+    subject: Subject, name: str, task: str, raw: BaseRaw, rule: Mapping[str, Any]
+) -> list[State]:
     """The state, or nothing if too little of it is left."""
-    sfreq, level = raw.info["sfreq"], "rest" if "rest" in name.lower() else "task"
+    sfreq, level = raw.info["sfreq"], "rest" if _RESTING.search(name) else "task"
+    labels = (
+        [str(label) for label in np.atleast_1d(rule["events"])]
+        if rule.get("events") is not None
+        else None
+    )
     if "window" in rule:
-        window = _ranges(name, rule["window"])[0]
-        onsets = _events(raw, rule.get("events"), window)["onset"].to_numpy()
-        spans = onsets[:, None] + window
+        window = tuple(_ranges(name, rule["window"])[0].tolist())
+        events = subject.events(raw, labels, window, name=f"{name}_trials", minimum=0)
+        spans = events["onset"].to_numpy()[:, None] + window
         if len(spans) < _MIN_TRIALS:
-            add_note(raw, f"{name}: left out; {len(spans)} trials, of {_MIN_TRIALS} needed.")
+            subject.note(f"{name}: left out; {len(spans)} trials, of {_MIN_TRIALS} needed.")
             return []
         if _overlap(spans, spans) > 1.1 * np.diff(spans).sum():
             raise ValueError(f"The trials of {name!r} overlap each other: shorten the window.")
@@ -194,7 +184,7 @@ def _locate(name: str, task: str, raw: BaseRaw, rule: Mapping[str, Any]) -> list
 
     duration = raw.n_times / sfreq
     if "events" in rule:
-        events = _events(raw, rule["events"])
+        events = select_events(raw, labels, (0, 1 / sfreq), minimum=0)
         wanted = np.c_[events["onset"], events["onset"] + events["duration"]]
         if not events["duration"].any():
             raise ValueError(f"The events of {name!r} have no duration: give the state a window.")
@@ -211,7 +201,7 @@ def _locate(name: str, task: str, raw: BaseRaw, rule: Mapping[str, Any]) -> list
     spans = _intersections(wanted[np.argsort(wanted[:, 0])], good)
     spans = spans[spans[:, 1] - spans[:, 0] >= _MIN_SECONDS]
     if not len(spans):
-        add_note(raw, f"{name}: left out; it has no clean stretch of {_MIN_SECONDS:g} s.")
+        subject.note(f"{name}: left out; it has no clean stretch of {_MIN_SECONDS:g} s.")
         return []
     return [State(name, task, spans, False, level)]
 
