@@ -65,10 +65,12 @@ def summary(topic: ModuleType, runs: list[dict[str, Any]]) -> pd.DataFrame:
             true = case.kind == "effect" and id in case.ids
             rows.append({"id": id, "test": "ours", "true": true, **counts, **about})
         for test in dict.fromkeys(test for run in own for test in run["published"]):
-            fired = sum(run["published"].get(test, False) for run in own)
-            counts = dict.fromkeys([*VERDICTS, "warned"], 0) | {"found": fired}
+            # A costly published test may run on some of the seeds only.
+            made = [run["published"][test] for run in own if test in run["published"]]
+            counts = dict.fromkeys([*VERDICTS, "warned"], 0) | {"found": sum(made)}
             true = case.kind == "effect"
-            rows.append({"id": test, "test": "published", "true": true, **counts, **about})
+            row = {"id": test, "test": "published", "true": true, **counts, **about}
+            rows.append(row | {"runs": len(made)})
     return pd.DataFrame(rows)
 
 
