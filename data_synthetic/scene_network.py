@@ -5,7 +5,7 @@ some links rises after each picture. Every patient has the whole network, but el
 two or three of its regions, so a region can be driven by one that is not recorded.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
@@ -77,7 +77,8 @@ class Link:
     lag: float = 0.004
 
 
-#: Ready-made graphs. ``"hypothesis"`` follows Section 4 of the paper.
+#: Ready-made graphs. ``"hypothesis"`` follows Section 4 of the paper. ``"further"`` has what the
+#: paper saw without correction: a loop, MPA to aCOS, and slow phase locking.
 GRAPHS = {
     "findings": (
         Link("MPA", "PPA", 0.6),
@@ -86,6 +87,12 @@ GRAPHS = {
         Link("PPA", "HIP", 0.4),
         Link("OPA", "PCUN", 0.0, baseline=0.8),
         Link("OPA", "pLG", 0.0, baseline=0.8),
+    ),
+    "further": (
+        Link("OPA", "MPA", 0.3, baseline=0.1),
+        Link("MPA", "OPA", 0.3, baseline=0.1, lag=0.010),
+        Link("MPA", "aCOS", 0.4),
+        Link("PPA", "aCOS", 0.6, band=(2.0, 8.0), lag=0.040),
     ),
     "hypothesis": (
         Link("OPA", "pLG", 0.6),
@@ -145,6 +152,8 @@ def simulate(
     gamma: float = 5e-6,
     bystanders: bool = True,
     background: Background | None = None,
+    rises_for: Sequence[str] = _CATEGORIES,
+    louder: Mapping[str, float] | None = None,
 ) -> Study[Truth]:
     """Simulate the study. Its task is ``"pictures"``.
 
@@ -170,6 +179,15 @@ def simulate(
     background
         By default the usual one with a third of its aperiodic part: most of that activity is
         generated here, so that the links can carry it.
+    rises_for
+        The labels after which the gains rise.
+    louder
+        Decibels by which a region's own activity rises after each picture. The links pass it on.
+
+    Examples
+    --------
+    >>> simulate(graph=[Link("MPA", "PPA", rise=0.6)]).truth.rising
+    [('MPA', 'PPA')]
     """
     if size not in _TRIALS:
         raise ValueError(f"size is {size!r}: give 'class' or 'paper'.")
@@ -178,6 +196,9 @@ def simulate(
     links = GRAPHS[graph] if isinstance(graph, str) else tuple(graph)
     coverage = COVERAGE if coverage is None else coverage
     named = {end for link in links for end in (link.source, link.target)}.union(*coverage.values())
+    named |= set(louder or {})
+    if not set(rises_for) <= set(_CATEGORIES):
+        raise ValueError(f"rises_for is {rises_for!r}: give a list out of {list(_CATEGORIES)}.")
     if unknown := named - set(CENTRES):
         raise ValueError(f"There is no region {sorted(unknown)}: choose from {list(CENTRES)}.")
     if any(not 1 <= n <= 8 for counts in coverage.values() for n in counts.values()):
@@ -190,7 +211,8 @@ def simulate(
 
     links = tuple(replace(link, rise=effect * link.rise) for link in links)
     background = background or Background(aperiodic=_OWN / 3)
-    one = partial(_patient, links, n_trials, sfreq, evoked, gamma, background, seed)
+    changes = tuple(rises_for), dict(louder or {})
+    one = partial(_patient, links, *changes, n_trials, sfreq, evoked, gamma, background, seed)
     tables = _implant(coverage, bystanders, np.random.default_rng([seed, 0]))
     return Study(
         "Scene network",
@@ -246,6 +268,8 @@ def _implant(
 
 def _patient(
     links: tuple[Link, ...],
+    rises_for: tuple[str, ...],
+    louder: dict[str, float],
     n_trials: int,
     sfreq: float,
     evoked: float,
@@ -269,7 +293,10 @@ def _patient(
     shafts = np.array([*contacts["shaft"], *np.repeat(hidden, _UNRECORDED)])
     own = _OWN * signals.aperiodic(rng, len(sites), n_samples, sfreq)
     strength = rng.lognormal(0, 0.15) * rng.lognormal(0, 0.2, len(onsets))
-    course = signals.event_course(onsets, _ACTIVE, n_samples, sfreq, strength, ramp=0.1)
+    follow = partial(signals.event_course, onsets, _ACTIVE, n_samples, sfreq, ramp=0.1)
+    course = follow(strength * np.isin(labels, rises_for))
+    for region, decibels in louder.items():
+        own[sites == region] *= 10 ** (decibels / 20 * follow())
     sources = _couple(own, sites, shafts, links, course, sfreq, rng)[: len(roles)]
     responsive = roles != "silent"
     sources[responsive] += _responses(

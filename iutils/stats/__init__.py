@@ -15,7 +15,6 @@ from .random_fields import (
     rft_peak_p,
     rft_threshold,
 )
-from .surrogates import baseline_surrogates, fourier_surrogates, shifted_surrogates
 from .time_courses import trial_runs, trial_test
 from .time_locking import rotation_test
 
@@ -71,11 +70,14 @@ __getattr__ = moved_to_methods(
     group_network_inference=[
         "GroupNetwork",
         "assign_regions",
+        "baseline_surrogates",
         "binary_maps",
+        "fourier_surrogates",
         "group_network_test",
         "region_coverage",
         "region_means",
         "responsive_channels",
+        "shifted_surrogates",
     ],
     intrinsic_architecture=[
         "architecture_test",

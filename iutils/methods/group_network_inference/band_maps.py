@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, signal
 
 from iutils._mne_input import takes_epochs
 from iutils.connectivity.autoregression import VarModel, sliding_var
 from iutils.connectivity.phase import plv
+from iutils.spectral import analytic_signal
 
 _FREQS_IN_BAND = 3  # a VAR's spectrum is smooth, so a few points give an octave's mean
 _FREQS_TO_NYQUIST = 32
@@ -20,8 +20,8 @@ Bands = Sequence[tuple[float, float]]
 def band_plv(epochs: np.ndarray, times: np.ndarray, bands: Bands, at: np.ndarray) -> np.ndarray:
     """Across-trial PLV in each band, at chosen moments.
 
-    Phases come from a zero-phase fourth-order Butterworth filter and the Hilbert transform. Both
-    treat an epoch as periodic, so cut epochs with a margin round the moments of interest.
+    Phases come from `iutils.spectral.analytic_signal`, which spoils the ends of an epoch: cut
+    epochs with a margin round the moments of interest (Lachaux et al., 1999).
 
     Parameters
     ----------
@@ -31,22 +31,23 @@ def band_plv(epochs: np.ndarray, times: np.ndarray, bands: Bands, at: np.ndarray
     bands : list of (low, high)
         In hertz.
     at : ndarray, shape (moments,)
-        In seconds, within `times`.
+        In seconds, within `times`. The nearest samples are taken.
 
     Returns
     -------
     ndarray, shape (channels, channels, bands, moments)
+
+    Examples
+    --------
+    >>> epochs = np.random.default_rng(0).standard_normal((20, 1, 200)).repeat(2, axis=1)
+    >>> band_plv(epochs, np.arange(200) / 200, [(16, 32)], [0.5])[0, 1].round(2)
+    array([[1.]], dtype=float32)
     """
     sfreq = _rate(epochs, times, bands)
-    offsets = np.asarray(at, float) - times[0]
-    if offsets.min() < 0 or offsets.max() > (len(times) - 0.5) / sfreq:
+    samples = np.round((np.asarray(at, float) - times[0]) * sfreq).astype(int)
+    if samples.min() < 0 or samples.max() >= len(times):
         raise ValueError(f"at must lie within the epoch, {times[0]:g} to {times[-1]:g} s.")
-    spectrum = fft.rfft(np.asarray(epochs, np.float32).reshape(-1, len(times)))
-    analytic = np.empty((len(spectrum), len(bands), len(offsets)), np.complex64)
-    for index, (low, high) in enumerate(bands):
-        passed, kernel = _analytic_kernel(len(times), sfreq, low, high, tuple(offsets))
-        np.matmul(spectrum[:, passed], kernel, out=analytic[:, index])
-    return plv(analytic.reshape(*epochs.shape[:2], len(bands), -1))
+    return plv(_filtered(epochs, sfreq, bands, samples))
 
 
 @takes_epochs
@@ -86,6 +87,14 @@ def band_flow(
     Returns
     -------
     ndarray, shape (target, source, bands, windows)
+
+    Examples
+    --------
+    >>> from iutils.connectivity import dtf
+    >>> epochs = np.random.default_rng(0).standard_normal((200, 2, 100))
+    >>> epochs[:, 1, 2:] += epochs[:, 0, :-2]
+    >>> band_flow(epochs, np.arange(100) / 500, [(16, 64)], [0.05], dtf)[1, 0].round(1)
+    array([[0.5]])
     """
     sfreq = _rate(epochs, times, bands)
     first, length = (
@@ -97,16 +106,12 @@ def band_flow(
         values = measure(sliding_var(epochs, order, first, length), freqs, sfreq)
         return np.moveaxis(values.reshape(*values.shape[:3], len(bands), -1).mean(axis=-1), 0, -1)
 
-    spectrum, freqs = (
-        fft.rfft(np.asarray(epochs, float)),
-        _midpoints(0, sfreq / 2, _FREQS_TO_NYQUIST),
-    )
-    maps = []
-    for low, high in bands:
-        filtered = fft.irfft(spectrum * _gain(len(times), sfreq, low, high), len(times))
-        maps.append(
-            measure(sliding_var(filtered, order, first, length), freqs, sfreq).mean(axis=-1)
-        )
+    if first.min() < 0 or first.max() + length > len(times):
+        raise ValueError(f"The windows must lie within the epoch, {times[0]:g} to {times[-1]:g} s.")
+    copies = _filtered(epochs, sfreq, bands, np.arange(first.min(), first.max() + length), True)
+    freqs = _midpoints(0, sfreq / 2, _FREQS_TO_NYQUIST)
+    models = (sliding_var(x, order, first - first.min(), length) for x in np.moveaxis(copies, 2, 0))
+    maps = [measure(model, freqs, sfreq).mean(axis=-1) for model in models]
     return np.moveaxis(np.array(maps), (0, 1), (2, 3))
 
 
@@ -126,25 +131,24 @@ def _midpoints(low: float, high: float, count: int) -> np.ndarray:
     return low + (high - low) * (np.arange(count) + 0.5) / count
 
 
-@lru_cache(maxsize=64)
-def _gain(n_samples: int, sfreq: float, low: float, high: float) -> np.ndarray:
-    """Amplitude response of the Butterworth filter run forwards and backwards."""
-    sos = signal.butter(4, (low, high), "bandpass", fs=sfreq, output="sos")
-    return np.abs(signal.sosfreqz(sos, fft.rfftfreq(n_samples, 1 / sfreq), fs=sfreq)[1]) ** 2
+def _filtered(
+    epochs: np.ndarray, sfreq: float, bands: Bands, samples: np.ndarray, real: bool = False
+) -> np.ndarray:
+    """Analytic signals or, if `real`, band-passed ones: (trials, channels, bands, samples)."""
+    key = tuple((float(low), float(high)) for low, high in bands)
+    weights = _filter_matrix(epochs.shape[2], sfreq, key, tuple(samples.tolist()), real)
+    result = np.asarray(epochs, weights.dtype).reshape(-1, epochs.shape[2]) @ weights
+    return (result if real else result.view(np.complex64)).reshape(
+        *epochs.shape[:2], len(bands), -1
+    )
 
 
-@lru_cache(maxsize=64)
-def _analytic_kernel(
-    n_samples: int, sfreq: float, low: float, high: float, offsets: tuple[float, ...]
-) -> tuple[slice, np.ndarray]:
-    """The frequencies that a band passes, and the matrix that takes them to chosen moments."""
-    gain = _gain(n_samples, sfreq, low, high)
-    if gain.max() < 0.25:
-        raise ValueError(
-            f"Epochs of {n_samples / sfreq:.2f} s hold no frequency between {low:g} and {high:g} "
-            "Hz. Cut longer epochs or leave the band out."
-        )
-    first, last = np.flatnonzero(gain > 1e-4)[[0, -1]]
-    passed = slice(first, last + 1)
-    waves = np.exp(2j * np.pi * np.outer(fft.rfftfreq(n_samples, 1 / sfreq)[passed], offsets))
-    return passed, (gain[passed, None] * waves).astype(np.complex64)
+@lru_cache(maxsize=4)
+def _filter_matrix(
+    n_samples: int, sfreq: float, bands: Bands, samples: tuple[int, ...], real: bool
+) -> np.ndarray:
+    """`analytic_signal` is linear, so its answers to impulses make a matrix that filters."""
+    # Band-passed VARs are close to singular, and need double precision.
+    impulses = np.eye(n_samples, dtype=float if real else np.float32)
+    answers = np.hstack([analytic_signal(impulses, sfreq, band)[:, samples] for band in bands])
+    return np.ascontiguousarray(answers.real) if real else answers.copy("C").view(np.float32)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._mne_input import takes_epochs
+from iutils._mne_input import takes_epochs
 
 
 @takes_epochs

@@ -1,0 +1,186 @@
+"""One number for each trial and channel pair, whose mean is the change in their coupling.
+
+Every measure comes with a control that neither a shared signal without delay nor a channel's own
+power can move: the part of the covariance that changes sign when time is reversed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg, signal
+
+from iutils import preprocess
+from iutils.spectral.bands import analytic_signal
+
+Band = tuple[float, float]
+_WHITENING_ORDER = 10
+_FILTER_ORDER = 2  # a steeper filter rings from the reaction into the baseline
+_TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """What each trial shows in one window. Shapes begin with (trials, target, source)."""
+
+    arrows: np.ndarray  # the mean of exp(i * phase difference): (bands, 1)
+    out_of_phase: np.ndarray  # the imaginary part of the cross-spectrum: (bands, 2)
+    gain: np.ndarray  # regression weights of the source's past: (lags,)
+    forward: np.ndarray  # covariance with the source's past: (lags,)
+    power: np.ndarray  # of each channel: (trials, channels, bands)
+
+    def __getitem__(self, trials: np.ndarray) -> "Coupling":
+        return Coupling(*(values[trials] for values in vars(self).values()))
+
+
+def growth(before: np.ndarray, after: np.ndarray, guide: np.ndarray | None = None) -> np.ndarray:
+    """A score for each trial, whose mean is positive if the mean vector is longer `after`.
+
+    A trial's change is projected on the direction that the *earlier* trials give. So if the mean
+    does not change, every score has mean zero, however unlike the two windows' noise. A true
+    change is underestimated while that direction is still uncertain.
+
+    Parameters
+    ----------
+    before, after : ndarray, shape (trials, ..., components)
+        Real or complex.
+    guide : ndarray, optional
+        Gives the direction, in place of ``before + after``.
+
+    Examples
+    --------
+    >>> growth(np.full((3, 1), 0.25j), np.full((3, 1), 0.75j))
+    array([0. , 0.5, 0.5])
+    """
+    earlier = np.zeros_like(after)
+    np.cumsum((before + after if guide is None else guide)[:-1], axis=0, out=earlier[1:])
+    length = np.maximum(np.linalg.norm(earlier, axis=-1), _TINY)
+    return ((after - before) * earlier.conj()).real.sum(axis=-1) / length
+
+
+def scores(
+    before: Coupling, after: Coupling, bands: Sequence[Band]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Scores and their controls, each (trials, target, source, measures).
+
+    The measures are the directed gain, the PLV over all `bands`, and the PLV in each band.
+    """
+    widths = np.ptp(bands, axis=1).astype(np.float32)
+    weights = np.sqrt(widths / widths.sum())  # a wider band has more independent samples
+
+    def by_band(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
+        whole = ((x * weights[:, None]).reshape(*x.shape[:3], -1) for x in (first, second))
+        return [growth(*whole), *np.moveaxis(growth(first, second), -1, 0)]
+
+    one_way = [x.forward - x.forward.swapaxes(1, 2) for x in (before, after)]
+    lagged = growth(one_way[0], one_way[1], before.forward + after.forward)
+    values = [growth(before.gain, after.gain), *by_band(before.arrows, after.arrows)]
+    controls = [lagged, *by_band(before.out_of_phase, after.out_of_phase)]
+    return np.stack(values, axis=-1), np.stack(controls, axis=-1)
+
+
+def coupling(
+    epochs: np.ndarray,
+    labels: np.ndarray | None,
+    sfreq: float,
+    windows: Sequence[slice],
+    bands: Sequence[Band],
+    n_lags: int,
+) -> list[Coupling]:
+    """The coupling in each of `windows`. The mean response to each of `labels` is removed first."""
+    induced = clean = epochs
+    if labels is not None:
+        induced = preprocess.remove_evoked(epochs, labels)
+        inside = slice(windows[0].start, windows[-1].stop)
+        clean = without_response(induced, epochs - induced, labels, inside, sfreq)
+    each, alike = whitening_filters(clean)
+    # One filter for all channels keeps a signal that they share without delay just that.
+    own, same = whiten(clean, each), whiten(clean, alike)
+
+    evened = whiten(induced, alike)
+    by_band = [_in_band(evened, same, sfreq, windows, band) for band in bands]
+
+    found = []
+    for index, window in enumerate(windows):
+        arrows, spectra = (np.stack([band[i][index] for band in by_band], axis=3) for i in (0, 1))
+        forward = lagged_covariance(same, window, n_lags)[..., 1:]
+        power = np.einsum("niib->nib", spectra[..., 0]).real
+        found.append(Coupling(arrows, spectra.imag, gains(own, window, n_lags), forward, power))
+    return found
+
+
+def _in_band(
+    induced: np.ndarray, clean: np.ndarray, sfreq: float, windows: Sequence[slice], band: Band
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """For each window, the mean arrow; and the cross-spectrum's level and slope across the band."""
+    step = max(1, round(sfreq / (2 * sum(band))))  # a quarter of the middle frequency's period
+    coarse = [slice(-(-w.start // step), -(-w.stop // step)) for w in windows]
+    both = np.stack([induced, clean])
+    phases, waves = analytic_signal(both, sfreq, band, order=_FILTER_ORDER, decim=step)
+    unit = phases / np.maximum(np.abs(phases), _TINY)
+    waves /= waves[..., coarse[0].start : coarse[-1].stop].std(axis=(0, 2))[:, None]
+    # A delay can leave a band in phase on average, with its halves out of phase in opposite ways.
+    # The sum of the neighbouring samples weighs the lower half positively, the upper negatively.
+    tilted = np.roll(waves, 1, axis=2) + np.roll(waves, -1, axis=2)
+    tilted /= tilted[..., coarse[0].start : coarse[-1].stop].std()
+    spectra = []
+    for window in coarse:
+        level, slope = (_mean_products(x[..., window], waves[..., window]) for x in (waves, tilted))
+        spectra.append(np.stack([level, (slope + slope.conj().mT) / 2], axis=-1))
+    return [_mean_products(unit[..., w], unit[..., w])[..., None] for w in coarse], spectra
+
+
+def lagged_covariance(epochs: np.ndarray, window: slice, n_lags: int) -> np.ndarray:
+    """Of each target with each source 0 to `n_lags` samples before: (trials, ch, ch, lags)."""
+    pasts = (epochs[..., window.start - lag : window.stop - lag] for lag in range(n_lags + 1))
+    return np.stack([_mean_products(epochs[..., window], past) for past in pasts], axis=-1)
+
+
+def gains(epochs: np.ndarray, window: slice, n_lags: int) -> np.ndarray:
+    """Each trial's share of the regression of a target on one source's past (Haugh, 1976)."""
+    covariance = lagged_covariance(epochs, window, n_lags)
+    own = np.einsum("niik->ik", covariance[..., :-1]) / len(epochs)
+    inverse = np.linalg.pinv(np.array([linalg.toeplitz(row) for row in own]), 1e-3, hermitian=True)
+    return (covariance[..., 1:].swapaxes(1, 2) @ inverse).swapaxes(1, 2)
+
+
+def whitening_filters(epochs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Filters that leave what a signal's past cannot predict: one a channel, and one for all."""
+    n_fft = fft.next_fast_len(epochs.shape[2] + _WHITENING_ORDER, real=True)
+    spectrum = fft.rfft(epochs * signal.windows.tukey(epochs.shape[2], 0.2).astype("f4"), n_fft)
+    auto = fft.irfft((np.abs(spectrum) ** 2).mean(axis=0, dtype=float))[:, : _WHITENING_ORDER + 1]
+    auto /= auto[:, :1]
+    auto = np.vstack([auto, auto.mean(axis=0)])
+    auto[:, 0] += 1e-5  # a floor, so that a band which the amplifier emptied stays empty
+    filters = np.array([np.r_[1, -linalg.solve_toeplitz(row[:-1], row[1:])] for row in auto])
+    return filters[:-1], np.tile(filters[-1], (epochs.shape[1], 1))
+
+
+def whiten(epochs: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """Each channel through its causal filter, scaled to a variance of one."""
+    result = np.zeros_like(epochs)
+    for channel, taps in enumerate(filters.astype(epochs.dtype)):
+        joined = np.convolve(epochs[:, channel].ravel(), taps)[: epochs[:, channel].size]
+        # The first samples of a trial would draw on the trial before.
+        result[:, channel, len(taps) :] = joined.reshape(len(epochs), -1)[:, len(taps) :]
+    return result / result.std(axis=(0, 2))[:, None]
+
+
+def without_response(
+    induced: np.ndarray, evoked: np.ndarray, labels: np.ndarray, inside: slice, sfreq: float
+) -> np.ndarray:
+    """Take from each trial its own multiple of the mean response and of that response's slope.
+
+    A response that varies in size or latency from trial to trial outlives the mean's removal.
+    """
+    samples, ramp = np.arange(induced.shape[2]), 0.1 * sfreq
+    depth = np.minimum(samples - inside.start, inside.stop - samples) / ramp + 1
+    taper = np.sin(np.pi / 2 * depth.clip(0, 1)).astype(induced.dtype) ** 2
+    _, first, kind = np.unique(labels, return_index=True, return_inverse=True)
+    waves = taper * analytic_signal(evoked[first], sfreq, (0, min(30, sfreq / 4))).real
+    shapes = np.linalg.qr(np.stack([waves, np.gradient(waves, axis=-1)], axis=-1))[0][kind]
+    return induced - (induced[:, :, None] @ shapes @ shapes.mT)[:, :, 0]
+
+
+def _mean_products(targets: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    return targets @ sources.conj().mT / targets.shape[-1]
