@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,13 +86,8 @@ def cut_trials(subject: Subject, shared: Survey, responsive_only: bool = False) 
         raise ValueError("baseline must end before test_window starts, and each must last 0.1 s.")
     labels = settings.event_labels or settings.conditions
     span = start - _MARGIN, stop + _MARGIN
-    raw = subject.prepare(subject.read(), highpass=0.5, sfreq=_RATE)
-    # Neighbouring trials may share their margins, so only the windows count as an overlap.
-    events = subject.events(raw, labels, (start, stop), minimum=_FEWEST_TRIALS)
-    subject.note(*preprocess.checks.baseline_warnings(raw, events["onset"], settings.baseline))
-    events = events[preprocess.events.clear_of_gaps(raw, events["onset"], span)]
-    subject.keep_trials(len(events), f"within {_MARGIN:g} s of an edge, a gap or an artifact")
-    _require_trials(len(events))
+    chain: dict[str, Any] = {"highpass": 0.5, "sfreq": _RATE, "padding": _MARGIN}
+    raw, events = subject.trials(labels, span, minimum=_FEWEST_TRIALS, **chain)
     epochs, times = preprocess.epoch(raw, events["onset"], span, dtype=np.float32)
     measured = preprocess.measurable_band(raw, (1, shared.highest)) or (1, 1)
     channels = _placed(subject, io.contacts(raw), shared)
