@@ -2,11 +2,13 @@
 
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from iutils.io.files import beside, read_text
 from iutils.io.names import listing
-from iutils.io.tables import read_table, read_text
+from iutils.io.tables import read_table
 
 _SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd", ".nwb")
 
@@ -25,7 +27,9 @@ def entities(path: Path) -> dict[str, str]:
 
     mne-bids refuses names with entities out of order, which users do have.
     """
-    return dict(re.findall(r"(?:^|_)([a-z]+)-([^\W_]+)(?=[_.]|$)", path.name))
+    *parts, last = path.name.split("_")
+    matches = (re.fullmatch(r"([a-z]+)-(.+)", part) for part in [*parts, last.partition(".")[0]])
+    return {match[1]: match[2] for match in matches if match}
 
 
 def find_recordings(folder: Path) -> list[Path]:
@@ -42,7 +46,7 @@ def find_recordings(folder: Path) -> list[Path]:
     if not found:
         raise ValueError(
             f"The folder {folder.name} holds no BIDS-iEEG recording (sub-*/ieeg/sub-*_ieeg.edf, "
-            ".vhdr or .set). Give the path of a file, or a list of files."
+            ".vhdr, .set, .nwb or .mefd). Give the path of a file, or a list of files."
         )
     return sorted(found, key=_acquisition_order)
 
@@ -57,7 +61,8 @@ def _acquisition_order(path: Path) -> tuple[Any, ...]:
     """By subject, then as listed in ``scans.tsv``, then by name."""
     listed = []
     for scans in path.parent.parent.glob("sub-*_scans.tsv"):
-        listed += [Path(name).name for name in read_table(scans, ["filename"]).iloc[:, 0]]
+        with suppress(ValueError):  # it gives only an order, and may not have been fetched
+            listed += [Path(name).name for name in read_table(scans, ["filename"]).iloc[:, 0]]
     place = listed.index(path.name) if path.name in listed else len(listed)
     return natural(entities(path).get("sub", "")), place, natural(path.name)
 
@@ -78,7 +83,7 @@ def folders(path: Path) -> list[Path]:
 def find_sidecars(path: Path, space: str | None) -> Sidecars:
     """The sidecars that apply to a recording, by the inheritance principle of BIDS."""
     own = entities(path)
-    if "sub" not in own or not (path.name.partition(".")[0].endswith("_ieeg") or _is_bare(path)):
+    if "sub" not in own or not (re.search(r"_ieeg\.[^_]+$", path.name) or _is_bare(path)):
         return Sidecars()
 
     def applicable(ending: str) -> list[Path]:
@@ -87,14 +92,16 @@ def find_sidecars(path: Path, space: str | None) -> Sidecars:
             file
             for folder in folders(path)
             for file in sorted(folder.glob(f"*{ending}"), key=lambda p: (-len(entities(p)), p.name))
-            if (file.name == ending or (file.name.endswith(f"_{ending}") and entities(file)))
+            if file.name.rpartition("_")[2] == ending
+            and len(entities(file)) == file.name.count("_")  # nothing that was not understood
             and all(own.get(k) == v for k, v in entities(file).items() if k != "space")
             and not file.name.startswith(".")
         ]
 
     tables = applicable("electrodes.tsv")
     spaces = {entities(file).get("space", ""): file for file in reversed(tables)}
-    chosen = _choose_space(sorted(spaces), space)
+    # Where no table names its space, `space` states it.
+    chosen = _choose_space(sorted(spaces), space if any(spaces) else None)
     systems = [f for f in applicable("coordsystem.json") if entities(f).get("space", "") == chosen]
     note = f"Positions are in the space {chosen}; the read option space chooses among "
     return Sidecars(
@@ -105,6 +112,13 @@ def find_sidecars(path: Path, space: str | None) -> Sidecars:
         settings=tuple(reversed(applicable("ieeg.json"))),
         notes=(f"{note}{listing(sorted(spaces))}.",) if len(spaces) > 1 else (),
     )
+
+
+def with_electrodes(sidecars: Sidecars, path: Path) -> Sidecars:
+    """Put a table of the user's in place of the data set's, with its own coordinate system."""
+    stem, found, _ = path.name.rpartition("electrodes.")
+    system = beside(path, f"{stem}coordsystem.json") if found else None
+    return sidecars._replace(electrodes=path, coordsystem=system, notes=())
 
 
 def _choose_space(spaces: list[str], wanted: str | None) -> str:

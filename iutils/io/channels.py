@@ -21,7 +21,7 @@ from iutils.io.names import (
     split_pair,
 )
 from iutils.io.options import Options, volts
-from iutils.io.source import Source
+from iutils.io.source import LIMITS, Source
 from iutils.io.tables import column_key, find_column, is_missing, read_table
 
 LONGEST_SHAFT = 20  # contacts; anything with more is a grid
@@ -68,11 +68,11 @@ def _without_running_numbers(labels: list[str]) -> list[str]:
 
 
 def read_channel_table(path: Path | None, names: list[str], source: Source) -> pd.DataFrame:
-    """The type, units, status and group of each channel, ``""`` where they are not given."""
-    columns = ["type", "units", "status", "group"]
+    """Each channel's type, units, status, group and filters; ``""`` where they are not given."""
+    columns = ["type", "units", "status", "group", "low_cutoff", "high_cutoff", "notch"]
     if path is None:
         return pd.DataFrame("", index=names, columns=columns)
-    table = read_table(path, ["name", *columns])
+    table = read_table(path, ["name", *columns], max_rows=LIMITS["channels"])
     source.files.append(path)
     name = find_column(table, NAME_COLUMNS)
     if name is None:
@@ -99,6 +99,7 @@ def read_channel_table(path: Path | None, names: list[str], source: Source) -> p
         source.notes.append(f"Not in {path.name}, so of unknown status: {listing(unlisted)}.")
     if found := find_column(table, ["reference"]):
         _note_bipolar(dict(zip(listed, clean_labels(table[found]), strict=True)), source)
+    source.bads += list(facts.index[facts["status"] == "bad"])  # also contacts inside pairs
     return facts[~facts.index.duplicated()].reindex(names, fill_value="")
 
 
@@ -113,6 +114,29 @@ def _note_bipolar(references: dict[str, str], source: Source) -> None:
             'names do not. Set reference to "monopolar" to use them as they are; pairs that share '
             "a contact cannot be recognised."
         )
+
+
+def bad_channels(source: Source, names: list[str], table: pd.DataFrame) -> list[str]:
+    """The channels that the file or a table calls bad, under any name or in any pairing."""
+    own = dict(zip(source.labels, names, strict=True))
+    stated = [own.get(label, label) for label in source.bads]
+    for column in table:
+        words = table[column].map(str).map(column_key)
+        if column_key(column) == "status":
+            stated += list(table["name"][words == "bad"])
+            if odd := sorted(set(table[column][~words.isin(["good", "bad", "", "nan"])].map(str))):
+                source.notes.append(f"A status other than bad keeps its contact: {listing(odd)}.")
+        elif column_key(column) in ("bad", "isbad", "badchannel", "exclude", "excluded"):
+            stated += list(
+                table["name"][
+                    words.isin(["true", "yes", "y", "x", "bad"]) | table[column].isin([1, "1"])
+                ]
+            )
+    plain = {name: re.sub(r" \(\d+ of \d+\)$", "", name) for name in names}
+    marked = set(join_names(list(dict.fromkeys(map(clean_label, stated))), names)) | set(stated)
+    # A bad pair that the recording does not have could be either contact's fault.
+    marked |= {end for name in marked - set(names) for end in split_pair(name) or ()}
+    return [n for n in names if marked & {n, plain[n], *(split_pair(n) or ())}]
 
 
 def channel_types(

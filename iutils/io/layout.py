@@ -87,7 +87,8 @@ def _contacts(
         row["shaft"] = row["shaft"] or spellings.get(shaft, shaft)
         if pd.isna(row.get("number")) or kind not in INTRACRANIAL:
             row["number"] = number
-        row["bipolar"] = bool(pair) or row.get("bipolar") is True
+        derived = name == f"{row.get('anode')}-{row.get('cathode')}"
+        row["bipolar"] = bool(pair) or derived or row.get("bipolar") is True
         row["native_space"] = row.get("native_space") is True
         rows.append(row | {"name": name, "type": kind, "x": x, "y": y, "z": z})
     columns = dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])
@@ -164,6 +165,11 @@ def share_contact(table: pd.DataFrame) -> np.ndarray:
     -------
     ndarray of bool, shape (channels, channels)
         Symmetric, and True on the diagonal.
+
+    Examples
+    --------
+    >>> share_contact(pd.DataFrame({"name": ["A1-A2", "A2-A3", "A3-A4"]}))[0].tolist()
+    [True, True, False]
     """
     columns = table.reindex(columns=["name", "anode", "cathode", "poles"]).astype(object).fillna("")
     poles = [
@@ -209,6 +215,12 @@ def neighbours(raw: BaseRaw, *, bridge: bool = False) -> list[tuple[str, str]]:
     -------
     list of (str, str)
         Channel names, the lower number first.
+
+    Examples
+    --------
+    >>> info = mne.create_info(["A2", "A1", "A4", "B1", "B2"], 500, "seeg")
+    >>> neighbours(mne.io.RawArray(np.zeros((5, 9)), info, verbose=False))
+    [('A1', 'A2'), ('B1', 'B2')]
     """
     table = contacts(raw)
     table = table[table["number"].notna() & ~table["bipolar"]]

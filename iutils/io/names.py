@@ -10,6 +10,7 @@ from iutils.io.tables import tidy
 
 INTRACRANIAL = ("seeg", "ecog", "dbs")
 
+_FIELD = 16  # characters of a label in EDF and Blackrock files
 _PRIMES = str.maketrans(dict.fromkeys("’‘′´`ʹʼ", "'"))
 _PREFIX = re.compile(r"^(?:POL|EEG|SEEG|IEEG|ECOG) +(?=\S)", re.IGNORECASE)
 _SUFFIX = re.compile(r"(?<=\S) *[-_] *REF\d?$", re.IGNORECASE)
@@ -20,6 +21,7 @@ _OTHER_TYPES = {
     "ecg": rf"(?:[LR] ?)?E[CK]G{_SIDE}(?:[ _-].*)?",
     "eog": rf"(?:[LRHV] ?)?EOG{_SIDE}(?:[ _-].*)?|[LR]OC",
     "emg": r"(?:[LR] ?)?EMG.*|chin ?[0-9]?",
+    "eeg": r"EEG_[LRC]_.*",
     "stim": r"(?:TRIG(?:GER)?|STATUS|STI|STIM|EVENTS?|MARK(?:ER)?S?|MKR)[ _]*[0-9]*[+-]?",
     "misc": r"(?:SpO2|SaO2|OSAT|PR|HR|BP|PULSE(?: ?RATE)?|PLETH|BEAT|EtCO2|CO2(?:WAVE)?|E|REF|GND)"
     r"|(?:DC|AUX|AINP|RESP|PHOTO(?:DIODE)?|PHOTIC|DIODE|AUDIO|MIC|MISC|EMPTY|UNUSED|SYNC)"
@@ -37,7 +39,7 @@ def clean_label(label: str) -> str:
 
 def clean_labels(labels: Iterable[str]) -> list[str]:
     """`clean_label`, then what only a whole list of labels can tell."""
-    names = [clean_label(label) for label in labels]
+    names = [clean_label(label) for label in _uncut(list(labels))]
     ends = [match.groups() for name in names if (match := re.fullmatch(r"(.*[0-9]'?)-(.+)", name))]
     # A1-G2, A2-G2, B1-G2 are contacts against one reference, not a bipolar montage.
     references = [second for _, second in ends if not second.isdecimal()]
@@ -50,6 +52,28 @@ def clean_labels(labels: Iterable[str]) -> list[str]:
         for name in names
         for first, _, second in [name.rpartition("-")]
     ]
+
+
+def _uncut(labels: list[str]) -> list[str]:
+    """Restore what a header's 16 characters cut off: ``-Ref``, or the end of a pair."""
+    whole = [pair for x in labels if len(x) < _FIELD and (pair := split_pair(clean_label(x)))]
+    seconds = Counter(second for _, second in whole)
+    steps = [
+        b[1] - a[1] for p in whole if (a := split_contact(p[0])) and (b := split_contact(p[1]))
+    ]
+    step = -1 if steps.count(-1) > steps.count(1) else 1
+    restored = []
+    for label in labels:
+        match = re.fullmatch(r"(.*[0-9]'?)-(.*)", label) if len(label) == _FIELD else None
+        if match and "ref".startswith(match[2].casefold()):
+            label = match[1]
+        elif match and (first := _CONTACT.fullmatch(clean_label(match[1]))):
+            number = str(int(first[2]) + step).zfill(len(first[2]) * first[2].startswith("0"))
+            neighbour = first[0][: first.start(2)] + number + first[3]
+            if neighbour.startswith(match[2]) and seconds[match[2]] < 2:  # else a shared reference
+                label = f"{match[1]}-{neighbour}"
+        restored.append(label)
+    return restored
 
 
 @lru_cache(maxsize=8192)

@@ -1,6 +1,10 @@
 """MNE's objects as input: a ``Raw`` or ``Epochs`` as a `Source`, and one ``Raw`` from another."""
 
+import re
+import warnings
+from collections.abc import Callable
 from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -8,10 +12,11 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
+from iutils.io.files import reading
 from iutils.io.layout import contacts, has_contact_table, store_contacts
 from iutils.io.names import INTRACRANIAL
-from iutils.io.raw import Raw, Reader, make_info
-from iutils.io.source import JOIN, Event, Source, from_trials
+from iutils.io.raw import Raw, Reader, make_info, set_passband
+from iutils.io.source import JOIN, Electrodes, Event, Source, from_trials
 
 _COPIED_BYTES = 500e6
 
@@ -34,7 +39,10 @@ def from_mne(raw: BaseRaw, name: str) -> Source:
         if JOIN.fullmatch(label):
             source.joins.append(onset)
         else:
-            label, own = label.removeprefix("Comment/"), tuple(marks.ch_names[i])
+            label, own = (
+                label.removeprefix("Comment/"),
+                tuple(map(raw.ch_names.index, marks.ch_names[i])),
+            )
             source.events.append(Event(onset, marks.duration[i], label, {**marks.extras[i]}, own))
     return source
 
@@ -62,16 +70,32 @@ def from_object(data: BaseRaw | mne.BaseEpochs, name: str) -> Source:
     meant = any(kind in INTRACRANIAL for kind in types)
     source.types = [kind if meant or kind != "eeg" else None for kind in types]
     source.bads, source.line_freq = list(data.info["bads"]), data.info["line_freq"]
-    table = contacts(data)
-    source.positions, source.position_unit = table[["x", "y", "z"]].to_numpy(float), "m"
-    if has_contact_table(data):
-        source.contacts = table
-    elif _in_head_frame(data.info):
-        source.space = "MNE's head frame"
+    table, space = contacts(data).drop(columns="name"), None
+    if not has_contact_table(data):
+        table = table[["x", "y", "z"]]
+        space = "MNE's head frame" if _in_head_frame(data.info) else None
+    elif table["native_space"].any():
+        space = "a patient's own space"
+    source.electrodes = Electrodes(table, "m", space)
     side = data.info.get("temp")
     if isinstance(side, dict):
         source.notes, source.side = [*side.get("notes", []), *source.notes], deepcopy(side)
     return source
+
+
+def open_with(read: Callable[..., BaseRaw], path: Path, name: str) -> tuple[BaseRaw, list[str]]:
+    """Open a file with one of MNE's readers, and keep as notes what it would only warn of."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            with reading(name):
+                raw = read(path, verbose="warning")
+        finally:
+            said = " ".join(str(warning.message) for warning in caught)
+            if "Invalid tag" in said:
+                raise ValueError(f"{name} is truncated. Copy it again.") from None
+    lost = re.search(r"Omitted (\d+) annotation", said)
+    return raw, [f"Events left out: {lost[1]} outside the samples of {name}."] if lost else []
 
 
 def _in_head_frame(info: mne.Info) -> bool:
@@ -116,7 +140,8 @@ def rebuild(
     names, types = list(channels["name"]), list(channels["type"])
     positions = np.column_stack([channels[axis].to_numpy(float) for axis in "xyz"])
     positions[~np.isin(types, INTRACRANIAL)] = np.nan
-    info = make_info(names, float(sfreq), types, positions, passband)
+    info = make_info(names, float(sfreq), types, positions)
+    set_passband(info, *passband)
     info["line_freq"] = parent.info["line_freq"]
     info["bads"] = [name for name in parent.info["bads"] if name in names]
     side = parent.info.get("temp")

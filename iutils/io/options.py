@@ -27,11 +27,16 @@ class Options:
     bad_channels: Any = None
     channel_types: Mapping[str, str] | None = None
     line_freq: float | None = None
+    passband: Sequence[float] | None = None
     unit: str | float | None = None
     event_column: str | None = None
     event_channel: str | None = None
+    event_polarity: str | None = None
+    onset_column: str | None = None
     onset_unit: str | None = None
     onsets_include_gaps: bool | None = None
+    region_column: str | None = None
+    tissue_column: str | None = None
     position_unit: str | None = None
     space: str | None = None
     grid_shape: Mapping[str, Sequence[int]] | None = None
@@ -57,7 +62,12 @@ class Options:
         self._require("position_unit", self.position_unit in tuple(METRES), "'m', 'cm' or 'mm'")
         for name in ("onsets_include_gaps", "allow_truncated"):
             self._require(name, isinstance(getattr(self, name), bool), "true or false")
-        for name in ("event_column", "space", "cues", "positions"):
+        self._require("event_polarity", self.event_polarity in ("up", "down"), "'up' or 'down'")
+        edges = as_list(self.passband)
+        ordered = len(edges) == 2 and all(map(_is_number, edges)) and 0 <= edges[0] < edges[1]
+        self._require("passband", ordered, "its two edges in Hz, such as [0.5, 300]")
+        columns = [f"{kind}_column" for kind in ("event", "onset", "region", "tissue")]
+        for name in (*columns, "space", "cues", "positions"):
             self._require(name, isinstance(getattr(self, name), str), "a name")
         self._require(
             "channel_types",
@@ -106,6 +116,13 @@ def volts(unit: object) -> float | None:
 
 def _folded(unit: object) -> str:
     return str(unit).strip().casefold()  # also turns the micro sign into Greek mu
+
+
+def positive(value: Any) -> float | None:
+    try:
+        return float(value) if 0 < float(value) < np.inf else None
+    except (TypeError, ValueError):
+        return None
 
 
 def as_list(value: Any) -> list[Any]:

@@ -22,7 +22,15 @@ def peek(raw: BaseRaw, key: str, default: Any = None) -> Any:
 
 
 def notes(raw: BaseRaw) -> list[str]:
-    """What was renamed, dropped, rescaled or found suspect in `raw`, as sentences."""
+    """What was renamed, dropped, rescaled or found suspect in `raw`, as sentences.
+
+    >>> import mne, numpy as np
+    >>> from iutils import io
+    >>> volts = np.random.default_rng(0).normal(0, 5e-5, (2, 5000))
+    >>> info = mne.create_info(["POL A1-Ref", "A2"], 500, "seeg")
+    >>> notes(io.read_recording(mne.io.RawArray(volts, info, verbose=False)))[0]
+    'Renamed 1 channels: POL A1-Ref → A1.'
+    """
     return list(peek(raw, "notes", []))
 
 
@@ -39,7 +47,12 @@ def inputs(raw: BaseRaw) -> list[dict[str, str]]:
     -------
     list of dict
         ``{"name": ..., "sha256": ...}`` for each file; names have no folder. Empty for
-        generated data.
+        generated data. A recording that is a folder has one sum over its files.
+
+    Examples
+    --------
+    >>> inputs(io.read_recording("patient.edf"))  # doctest: +SKIP
+    [{'name': 'patient.edf', 'sha256': '9f86d0...'}]
     """
     paths = map(Path, peek(raw, "inputs", []))
     return [
@@ -56,5 +69,9 @@ def add_input(raw: BaseRaw, path: Path) -> None:
 @lru_cache(maxsize=1024)
 def _checksum(path: Path, size: int, modified: int) -> str:
     """Size and time are only cache keys: a changed file is read again."""
+    if path.is_dir():
+        parts = [(p, p.stat()) for p in sorted(path.rglob("*")) if p.is_file()]
+        sums = [_checksum(p, stat.st_size, stat.st_mtime_ns) for p, stat in parts]
+        return hashlib.sha256("".join(sums).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,6 +1,7 @@
 """Our ``Raw``, which may compute its samples on demand. Only this module uses MNE's private API."""
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import mne
@@ -52,20 +53,43 @@ def make_info(
     sfreq: float,
     types: Sequence[str],
     positions: np.ndarray,
-    passband: tuple[float, float],
 ) -> mne.Info:
     """`positions` are ``(channels, 3)`` in metres, NaN where unknown."""
     info = mne.create_info(list(names), sfreq, list(types), verbose="error")
     placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
     for i in placed:
         info["chs"][i]["loc"][:6] = *positions[i], 0, 0, 0
-    # MNE has no public way to state a recording's filters, and set_montage is slow.
-    with info._unlock():
-        info["highpass"], info["lowpass"] = float(passband[0]), float(min(passband[1], sfreq / 2))
-        if placed.size:  # in any frame but "head", MNE would move them
+    if placed.size:
+        with info._unlock():  # set_montage is slow; in any frame but "head", MNE moves positions
             points = {names[i]: positions[i] for i in placed}
             info["dig"] = mne.channels.make_dig_montage(points, coord_frame="head").dig
     return info
+
+
+def set_passband(info: mne.Info, low: float, high: float) -> None:
+    """State a recording's filters, for which MNE has no public way."""
+    with info._unlock():
+        info["highpass"], info["lowpass"] = float(low), float(min(high, info["sfreq"] / 2))
+
+
+def read_unclipped(kind: str, path: Any, verbose: str) -> BaseRaw:
+    """Open an ``"NSX"`` or ``"MEF"`` file, with its annotations set aside as ``unclipped``.
+
+    They are on a clock that runs on during pauses, so MNE would drop some, or stumble over them.
+    """
+    reader = getattr(import_module(f"mne.io.{kind.lower()}.{kind.lower()}"), f"Raw{kind}")
+
+    def set_aside(self: Any, annotations: mne.Annotations | None) -> Any:
+        self.unclipped = annotations or []
+        return reader.set_annotations(self, None)
+
+    return type(kind, (reader,), {"set_annotations": set_aside})(path, verbose=verbose)
+
+
+def nsx_packets(raw: BaseRaw) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each packet of a Blackrock file: its time in samples, its samples, and its first byte."""
+    extras = raw._raw_extras[0]
+    return extras["timestamp"], extras["nb_data_points"], extras["offset_to_data_block"]
 
 
 def edf_scales(raw: BaseRaw) -> np.ndarray:

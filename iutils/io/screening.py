@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from mne.io import BaseRaw
 
+from iutils.io.events import OWN_LOSS
 from iutils.io.layout import good_contacts
 from iutils.io.names import listing
 from iutils.io.provenance import add_note
@@ -12,7 +13,6 @@ from iutils.io.raw import Reader
 
 _BLOCK = 0.1  # s: the resolution at which missing and flat stretches are marked
 _CHUNK_VALUES = 2**21  # 16 MB at a time
-_OWN_LOSS = 0.02  # a channel that alone would cost more of the recording is left out instead
 _CLIPPED = 0.005  # share of samples at a rail
 _LINE_RATIO = 4.0  # 6 dB above the neighbouring frequencies
 
@@ -67,7 +67,7 @@ def mark_faults(raw: BaseRaw, names: list[str], found: Survey) -> None:
     alive = unmarked & ~dead.all(axis=1)
     # A stretch that most channels lack is the recording's fault, not theirs.
     shared = dead[alive].mean(axis=0) > 0.5 if alive.any() else np.zeros(dead.shape[1], bool)
-    lost = ~alive | ((dead & ~shared).mean(axis=1) > _OWN_LOSS)
+    lost = ~alive | ((dead & ~shared).mean(axis=1) > OWN_LOSS)
     clipped = found.railed > _CLIPPED + shared.mean()
     # Flat at one level only is a dead channel; flat at its extremes with signal between is clipped.
     causes = {
@@ -109,7 +109,7 @@ def _mark_bad(raw: BaseRaw, names: list[str], cause: str) -> None:
         add_note(raw, f"Marked bad ({cause}): {listing(names)}.")
 
 
-def excerpts(raw: BaseRaw, seconds: float = 2.0, count: int = 8) -> np.ndarray:
+def excerpts(raw: BaseRaw, seconds: float = 2.0, count: int = 16) -> np.ndarray:
     """``(excerpts, good contacts, samples)``, spread over the recording, without their means."""
     length = min(round(seconds * raw.info["sfreq"]), raw.n_times)
     starts = np.linspace(0, raw.n_times - length, min(count, raw.n_times // length)).astype(int)
@@ -120,9 +120,12 @@ def excerpts(raw: BaseRaw, seconds: float = 2.0, count: int = 8) -> np.ndarray:
 
 def detect_line(data: np.ndarray, sfreq: float) -> int | None:
     """50 or 60, if that frequency or a harmonic stands out in the median spectrum of excerpts."""
-    power = (abs(np.fft.rfft(data * np.hanning(data.shape[2]))) ** 2).mean(axis=0)
-    spectrum = np.median(power, axis=0)
     freqs = np.fft.rfftfreq(data.shape[2], 1 / sfreq)
+    freqs = freqs[freqs < 200]
+    some = data[:, :: -(-data.shape[1] // 24)] * np.hanning(data.shape[2])
+    power = abs(np.fft.rfft(some)[..., : len(freqs)]) ** 2
+    # Medians, since one transient has more power than the line has in all the excerpts.
+    spectrum = np.median(np.median(power, axis=0), axis=0)
     heights = {50: 0.0, 60: 0.0}
     for mains in heights:
         for line in mains * np.arange(1, 4):
@@ -131,15 +134,15 @@ def detect_line(data: np.ndarray, sfreq: float) -> int | None:
                 floor = np.median(spectrum[near]) or np.inf
                 heights[mains] = max(heights[mains], spectrum[peak].max() / floor)
     best = max(heights, key=lambda mains: heights[mains])
-    # The fewer excerpts are averaged, the higher the peaks that noise alone makes.
-    return best if heights[best] > max(_LINE_RATIO, 20 / len(data)) else None
+    # The fewer excerpts there are, the higher the peaks that noise alone makes.
+    return best if heights[best] > max(_LINE_RATIO, 24 / len(data)) else None
 
 
 def note_common_average(raw: BaseRaw, data: np.ndarray) -> None:
     """Say so if the contacts of one type sum to zero, given their `excerpts`."""
     kinds = np.array(raw.get_channel_types())[good_contacts(raw)]
     for kind in dict.fromkeys(kinds):
-        group = data[:, kinds == kind]
+        group = data[:, kinds == kind, ::8]
         if group.shape[1] > 2 and group.sum(axis=1).std() < 0.02 * group.std():
             add_note(
                 raw,

@@ -11,6 +11,7 @@ from iutils.io.events import is_mark
 from iutils.io.layout import contacts, neighbours
 from iutils.io.names import INTRACRANIAL, listing
 from iutils.io.provenance import notes
+from iutils.io.source import JOIN
 
 
 def summarise(raw: BaseRaw) -> str:
@@ -24,15 +25,28 @@ def summarise(raw: BaseRaw) -> str:
     Returns
     -------
     str
-        Plain text: rate, duration, amplitude, mains, shafts and contacts, positions, bad
-        channels, events by label, the reader's notes, and a line for each notebook.
+        Plain text: rate, duration, amplitude, passband, mains, shafts and contacts, positions,
+        bad channels and stretches, events by label and their spacing, the reader's notes, and a
+        line for each notebook.
+
+    Examples
+    --------
+    >>> import mne
+    >>> volts = np.random.default_rng(0).normal(0, 5e-5, (2, 5000))
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["A1", "A2"], 500, "seeg"), verbose=False)
+    >>> print(summarise(raw)[:49])
+    Sampling rate     500 Hz
+    Duration          10.0 s
     """
     sfreq, line = raw.info["sfreq"], raw.info["line_freq"]
     table = contacts(raw)
     inside = table[table["type"].isin(INTRACRANIAL)]
     good = inside[~inside["name"].isin(raw.info["bads"])]
     others = table[~table["type"].isin(INTRACRANIAL)]
-    events = Counter(str(label) for label in raw.annotations.description if not is_mark(label))
+    marks = raw.annotations
+    labels = np.array(list(map(str, marks.description)), object)
+    unusable = np.array(list(map(is_mark, labels)), bool)
+    events = Counter(labels[~unusable])
     n_pairs = len(neighbours(raw)) + int(good["bipolar"].sum())
     deviation = np.median(screening.excerpts(raw).std(axis=2)) if len(good) else np.nan
     amplitude = f"{deviation * 1e6:.0f} µV" if 1e-6 <= deviation < 0.01 else f"{deviation:.3g} V"
@@ -41,15 +55,19 @@ def summarise(raw: BaseRaw) -> str:
         "Sampling rate": f"{sfreq:g} Hz",
         "Duration": f"{raw.n_times / sfreq:.1f} s",
         "Units": f"volts; the median contact has a standard deviation of {amplitude}",
+        "Passband": f"{raw.info['highpass']:g} to {raw.info['lowpass']:g} Hz",
         "Line frequency": f"{line:g} Hz" if line else "unknown",
         "Contacts": f"{len(inside)}, of which {len(good)} good; {n_pairs} bipolar channels",
         "Shafts and grids": listing(map(_shaft, inside.groupby("shaft", sort=False)), 60),
-        "Positions": f"known for {inside['x'].notna().sum()} of {len(inside)} contacts",
+        "Positions": f"known for {inside['x'].notna().sum()} of {len(inside)} contacts"
+        + ", not in a template space" * bool(inside["native_space"].any()),
         "Regions": _counts(Counter(filter(None, inside["region"]))),
         "Tissue": _counts(Counter(filter(None, inside["tissue"]))),
         "Bad channels": listing(raw.info["bads"], 60),
         "Other channels": listing(others["name"] + " (" + others["type"] + ")", 60),
         "Events": _counts(events),
+        "Event spacing": _spacing(marks.onset[~unusable]),
+        "Bad stretches": _counts(Counter(x for x in labels[unusable] if not JOIN.fullmatch(x))),
     }
     lines = [f"{name:<18}{value or 'none'}" for name, value in facts.items()]
     if notes(raw):
@@ -63,6 +81,13 @@ def summarise(raw: BaseRaw) -> str:
 
 def _counts(counts: Counter[str]) -> str:
     return listing((f"{label} ({count})" for label, count in sorted(counts.items())), 40)
+
+
+def _spacing(onsets: np.ndarray) -> str:
+    if len(onsets) < 2:
+        return ""
+    least, median, most = np.quantile(np.diff(np.sort(onsets)), [0, 0.5, 1])
+    return f"{median:.3g} s (median), from {least:.3g} to {most:.3g} s"
 
 
 def _shaft(group: tuple[object, pd.DataFrame]) -> str:
@@ -90,11 +115,18 @@ def _support(
         "every position": good["x"].notna().all(),
         "regions": (good["region"] != "").any(),
         "a higher rate": raw.info["sfreq"] >= 500,
+        "a passband to 150 Hz": raw.info["lowpass"] >= min(150, raw.info["sfreq"] / 2),
     }
     needs = {
         "00_recordings_to_epochs": ([], ["8 events", "positions"]),
-        "01_local_activity": (["8 events"], ["2 event labels", "a higher rate"]),
-        "02_local_global_coupling": (["8 events", "3 contacts"], ["regions", "a higher rate"]),
+        "01_local_activity": (
+            ["8 events"],
+            ["2 event labels", "a higher rate", "a passband to 150 Hz"],
+        ),
+        "02_local_global_coupling": (
+            ["8 events", "3 contacts"],
+            ["regions", "a higher rate", "a passband to 150 Hz"],
+        ),
         "03_integration_segregation": (["an event", "3 contacts"], ["10 events", "regions"]),
         "04_time_frequency_maps": (["4 events"], ["2 event labels"]),
         "05_dynamic_causal_modeling": (["2 events", "2 contacts"], ["2 event labels"]),

@@ -1,9 +1,7 @@
-"""Text files and tables, as people, Windows and spreadsheets save them."""
+"""Tables, as people, Windows and spreadsheets save them."""
 
-import codecs
 import csv
 import io
-import os
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
@@ -12,80 +10,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-PathLike = str | os.PathLike[str]
+from iutils.io.files import PathLike, read_text, require_file
+from iutils.io.workbook import read_sheets
 
 MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "--", "#n/a", "?", "–", "—"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-# Nearly any bytes decode as Windows-1252. A run of accented letters betrays another code page,
-# and a valid two-byte character a file that is partly UTF-8.
-_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+_TITLE_ROWS = 50
+_LARGEST_BYTES = 100_000_000
 
 
-def require_file(path: PathLike) -> Path:
-    """Return the path of a file that exists and has content of its own."""
-    path = Path(path).expanduser()
-    if path.is_symlink() and not path.exists():
-        raise ValueError(
-            f"{path.name} is a link to a file that is not there. In a DataLad or git-annex "
-            "data set, fetch it with `datalad get`."
-        )
-    if not path.is_file():
-        cause = "is a folder, not a file" if path.is_dir() else "does not exist"
-        raise ValueError(f"{path} {cause}. Check the path.")
-    try:
-        with path.open("rb") as file:
-            start = file.read(64)
-    except OSError as error:
-        raise ValueError(f"{path.name} cannot be opened: {error.strerror}.") from None
-    if not start:
-        raise ValueError(f"{path.name} is empty. Copy or export it again.")
-    if start.startswith(b"version https://git-lfs"):
-        raise ValueError(f"{path.name} is a Git LFS pointer, not the data. Run `git lfs pull`.")
-    if start.startswith(b"/annex/objects/"):
-        raise ValueError(f"{path.name} is a git-annex pointer, not the data. Run `datalad get`.")
-    return path
-
-
-def read_text(path: PathLike) -> str:
-    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252.
-
-    Parameters
-    ----------
-    path : str or Path
-
-    Returns
-    -------
-    str
-        The text without a byte-order mark, with every line ending as ``"\\n"``.
-    """
-    path = require_file(path)
-    content = path.read_bytes()
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path.name} is a workbook or an archive. Save it as CSV or TSV.")
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    if not encodings and content.count(0) > len(content) / 4:
-        encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding).rstrip("\0\x1a")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text and not (encoding == "cp1252" and _NOT_WESTERN.search(content)):
-            return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
-    raise ValueError(
-        f"{path.name} is not text in UTF-8, UTF-16 or Windows-1252, or mixes them. "
-        "Save it as UTF-8."
-    )
-
-
-def read_table(path: PathLike, columns: Iterable[str] = ()) -> pd.DataFrame:
-    """Read a table separated by tabs, commas or semicolons, keeping every cell as text.
+def read_table(
+    path: PathLike, columns: Iterable[str] = (), *, max_rows: int = 100_000
+) -> pd.DataFrame:
+    """Read an .xlsx sheet, or text separated by tabs, commas or semicolons, with cells as text.
 
     Titles above the header, empty rows and empty columns are skipped, and cells are trimmed.
 
@@ -93,17 +29,87 @@ def read_table(path: PathLike, columns: Iterable[str] = ()) -> pd.DataFrame:
     ----------
     path : str or Path
     columns : iterable of str
-        Names that the header may hold, in any case. They tell the header from a title.
+        Names that the header may hold, in any case. They tell the header from a title, and the
+        sheet with the table from the others.
+    max_rows : int
+        A longer table is refused.
 
     Returns
     -------
     DataFrame
         Cells as ``str``, ``""`` where empty. The index is the line number in the file.
-        ``attrs["delimiter"]`` is the separator: with ``";"``, expect decimal commas.
+        ``attrs["delimiter"]`` is the separator: with ``";"``, expect decimal commas. A
+        workbook has None.
     """
-    name, text = Path(path).name, read_text(path)
-    known = {column_key(column) for column in columns}
-    delimiters = "\t;,| "
+    path, known = require_file(path), {column_key(column) for column in columns}
+    name = path.name
+    if path.stat().st_size > _LARGEST_BYTES:
+        raise ValueError(f"{name} is over {_LARGEST_BYTES // 10**6} MB, too large for a table.")
+    is_text = path.suffix.lower() not in (".xlsx", ".xlsm")
+    if not is_text:
+        delimiter, rows = "", _best_sheet(path, known, max_rows)
+    else:
+        delimiter, rows = _best_split(name, read_text(path), known, max_rows)
+
+    header = rows[0][1]
+    body = {line: cells for line, cells in rows[1:] if cells != header}
+    if not is_text:  # a remark beside the table shifts nothing
+        body = {line: cells[: len(header)] for line, cells in body.items()}
+    for line, cells in body.items():
+        if len(cells) > len(header):
+            raise ValueError(
+                f"{name}, line {line}: {len(cells)} cells under {len(header)} column names. Name "
+                f"every column, and put quotes round any cell that contains {delimiter!r}."
+            )
+        if is_text and any(
+            cell.count("\n") and delimiter in cell.partition("\n")[2] for cell in cells
+        ):
+            raise ValueError(f"{name}, line {line}: a quote is opened and not closed. Remove it.")
+    padded = [cells + [""] * (len(header) - len(cells)) for cells in body.values()]
+    table = pd.DataFrame(padded, index=list(body), columns=header, dtype=object)
+    table = table.loc[:, [bool(c) or table.iloc[:, i].any() for i, c in enumerate(header)]]
+    # Marks keep namesakes apart, and `find_column` refuses them only if they are needed.
+    names = list(table.columns)
+    table.columns = [column + "_" * names[:i].count(column) for i, column in enumerate(names)]
+    if twice := [
+        c for c in names if names.count(c) > 1 and c and (column_key(c) in known or not known)
+    ]:
+        raise ValueError(f"{name} has two columns named {twice[0]!r}. Rename or remove one.")
+    table.attrs.update(name=name, delimiter=delimiter or None)
+    return table
+
+
+_Rows = list[tuple[int, list[str]]]  # line numbers and cells
+
+
+def _require_short(name: str, n_rows: int, max_rows: int) -> None:
+    if n_rows > max_rows + _TITLE_ROWS:
+        raise ValueError(
+            f"{name} has {n_rows:,} rows, and the limit is {max_rows:,}. Check that it is the "
+            "right table, and keep only the rows that are needed."
+        )
+
+
+def _best_sheet(path: Path, known: set[str], max_rows: int) -> _Rows:
+    sheets = {title: _trimmed(rows) for title, rows in read_sheets(path).items()}
+    sheets = {title: rows[_header_row(rows, known) :] for title, rows in sheets.items() if rows}
+    if not sheets:
+        raise ValueError(f"{path.name} has no rows. It needs a header and a row for each entry.")
+    hits = {title: min(_merit(rows, known)[0], 2) for title, rows in sheets.items()}
+    best = [title for title in sheets if hits[title] == max(hits.values())]
+    if len(best) > 1:
+        raise ValueError(
+            f"{path.name} has several sheets that could be the table: {', '.join(best)}. Hide or "
+            "delete all but one."
+        )
+    _require_short(path.name, len(sheets[best[0]]), max_rows)
+    return sheets[best[0]]
+
+
+def _best_split(name: str, text: str, known: set[str], max_rows: int) -> tuple[str, _Rows]:
+    if text.count("\n") > max_rows:
+        _require_short(name, sum(bool(line.strip("\t;, ")) for line in text.split("\n")), max_rows)
+    delimiters, text = "\t;,| ", re.sub(r"(?m)^```\w* *$", "", text)  # pasted from Markdown
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
         delimiters, text = declared[1], text[declared.end() - 1 :]
     try:
@@ -112,50 +118,40 @@ def read_table(path: PathLike, columns: Iterable[str] = ()) -> pd.DataFrame:
         raise ValueError(f"{name} is not a table: {error}. Save it as CSV or TSV.") from None
     readings = [(d, rows[_header_row(rows, known) :]) for d, rows in readings if rows]
     # Spaces separate cells only where that reveals the header; elsewhere they are part of a cell.
-    readings = [(d, rows) for d, rows in readings if d != " " or _merit(rows, known)[0] > 1]
+    readings = [
+        (d, rows)
+        for d, rows in readings
+        if d != " " or (_merit(rows, known)[0] > 1 and not rows[0][1][0].endswith((",", ";")))
+    ]
     if not readings:
         raise ValueError(f"{name} has no rows. It needs a header line and a line for each entry.")
-    delimiter, rows = max(readings, key=lambda reading: _merit(reading[1], known))
-
-    header = rows[0][1]
-    body = {line: cells for line, cells in rows[1:] if cells != header}
-    for line, cells in body.items():
-        if len(cells) > len(header):
-            raise ValueError(
-                f"{name}, line {line}: {len(cells)} cells under {len(header)} column names. Name "
-                f"every column, and put quotes round any cell that contains {delimiter!r}."
-            )
-        if any(cell.count("\n") and delimiter in cell.partition("\n")[2] for cell in cells):
-            raise ValueError(f"{name}, line {line}: a quote is opened and not closed. Remove it.")
-    padded = [cells + [""] * (len(header) - len(cells)) for cells in body.values()]
-    table = pd.DataFrame(padded, index=list(body), columns=header, dtype=object)
-    table = table.loc[:, [bool(c) or table.iloc[:, i].any() for i, c in enumerate(header)]]
-    if twice := [column for column in table.columns[table.columns.duplicated()] if column]:
-        raise ValueError(f"{name} has two columns named {twice[0]!r}. Rename or remove one.")
-    table.attrs.update(name=name, delimiter=delimiter)
-    return table
-
-
-_Rows = list[tuple[int, list[str]]]
+    return max(readings, key=lambda reading: _merit(reading[1], known))
 
 
 def _rows(text: str, delimiter: str) -> _Rows:
-    """Split into (line number, cells), without empty rows or trailing empty cells."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
     for row in reader:
+        rows.append((line, row))
+        line = reader.line_num + 1
+    return _trimmed(rows)
+
+
+def _trimmed(rows: _Rows) -> _Rows:
+    """Without empty rows or trailing empty cells."""
+    kept = []
+    for line, row in rows:
         cells = [tidy(cell) for cell in row]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append((line, cells))
-        line = reader.line_num + 1
-    return rows
+            kept.append((line, cells))
+    return kept
 
 
 def _header_row(rows: _Rows, known: set[str]) -> int:
     """The row with most known column names, else the first that is as wide as the table."""
-    hits = [sum(column_key(cell) in known for cell in cells) for _, cells in rows[:50]]
+    hits = [sum(column_key(cell) in known for cell in cells) for _, cells in rows[:_TITLE_ROWS]]
     if max(hits):
         return hits.index(max(hits))
     width = np.median([len(cells) for _, cells in rows])
@@ -193,6 +189,28 @@ def find_column(table: pd.DataFrame, names: Sequence[str]) -> str | None:
         if key in keys:
             return table.columns[keys.index(key)]
     return None
+
+
+def named_column(
+    table: pd.DataFrame, option: str, named: str | None, usual: Sequence[str]
+) -> str | None:
+    """The column that the read `option` has `named`, which must be there; else a `usual` one."""
+    column = find_column(table, [named] if named else usual)
+    if named and column is None:
+        raise ValueError(
+            f"{option} is {named!r}, but {table.attrs['name']} has the columns "
+            f"{', '.join(table.columns)}."
+        )
+    return column
+
+
+def as_table(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A table from inside a recording, as `read_table` would give it. Nested cells are dropped."""
+    plain = [column for column in frame if all(map(np.isscalar, frame[column]))]
+    table = frame[plain].map(lambda cell: tidy(cell.decode() if type(cell) is bytes else str(cell)))
+    table.index = np.arange(1, len(table) + 1)
+    table.attrs.update(name=name, delimiter=None)
+    return table.astype(object)
 
 
 def is_missing(cell: str) -> bool:

@@ -1,13 +1,16 @@
 """Our Raw as an MNE object, and MNE objects as input."""
 
 import pickle
+import re
 import warnings
+from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 import pytest
 
+import iutils
 from iutils import io, preprocess
 from iutils.preprocess import _derived
 
@@ -44,6 +47,15 @@ def test_tissue_is_saved_in_fif(read, tmp_path):
     for back in (mne.io.read_raw, io.read_recording):
         kept = preprocess.grey_matter(back(tmp_path / "a_raw.fif"))
         assert list(io.contacts(kept)["region"]) == ["V1", "ínsula"]
+
+
+def test_one_module_uses_private_parts_of_mne():
+    private = re.compile(
+        r"\._(?:unlock|raw_extras|data|init_kwargs|cals)\b|from mne\S* import _|mne\S*\._[a-z]"
+    )
+    root = Path(iutils.__file__).parent
+    users = [p for p in root.rglob("*.py") if private.search(p.read_text(encoding="utf-8"))]
+    assert users == [root / "io" / "raw.py"]
 
 
 def test_derive_only_narrows_the_passband(read):

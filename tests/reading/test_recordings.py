@@ -213,7 +213,7 @@ def test_truncated_files(kind, keep, tmp_path, edf, as_raw, noise):
         "npy": lambda: np.save(path, data),
         "npz": lambda: np.savez(path, data=data),
     }[kind]()
-    path.write_bytes(path.read_bytes()[: int(keep * path.stat().st_size)])
+    path.write_bytes(path.read_bytes()[: int(keep * path.stat().st_size) + 1])
     with pytest.raises(ValueError, match=rf"r\.{kind}.*truncated"):
         io.read_recording(path, **options)
 

@@ -106,7 +106,7 @@ def test_unusable_onsets_are_counted_and_the_rest_never_shifted(edf, table):
         ("sample\tduration_s\n500\t.5\n1500\t.5", {}),
         ("onset\tduration\n2000\t500\n6000\t500", {"onset_unit": "ms"}),
         ("onset\tduration\n500\t125\n1500\t125", {"onset_unit": "samples"}),
-        ("sample\tonset\tduration\n1\t2\t0.5\n9\t6\t0.5", {}),
+        ("sample\tonset\tduration\n501\t2\t0.5\n1501\t6\t0.5", {}),
     ],
 )
 def test_onset_units(text, options, edf, table):
