@@ -216,6 +216,8 @@ def _read_annotations(path: Path, header: _Header, source: Source) -> None:
             for i in columns:
                 file.seek(header.size + record * header.record_bytes + edges[i])
                 text += file.read(edges[i + 1] - edges[i])
+            # Nihon Kohden leaves out the zero byte that ends the record's own time.
+            text = re.sub(rb"(?<=\x14\x14)(?=[+-][\d.\x15]+\x14[^\0])", b"\0", text)
             lists = re.findall(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0?", text)
             if lists and lists[0][2][:1] in (b"\x14", b""):
                 starts[record] = float(lists[0][0])

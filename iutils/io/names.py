@@ -18,14 +18,14 @@ _CONTACT = re.compile(r"(.*?)[ _.-]*([0-9]+)('?)")
 _PAIR = re.compile(r"(.*[0-9]'?) *[-–] *(.*[0-9]'?)")
 _SIDE = r"(?:[ _-]*(?:[0-9]+|[LR]|left|right))*[+-]?"
 _OTHER_TYPES = {
-    "ecg": rf"(?:[LR] ?)?E[CK]G{_SIDE}(?:[ _-].*)?",
+    "ecg": rf"(?:[LRX] ?)?E[CK]G{_SIDE}(?:[ _-].*)?",
     "eog": rf"(?:[LRHV] ?)?EOG{_SIDE}(?:[ _-].*)?|[LR]OC",
     "emg": r"(?:[LR] ?)?EMG.*|chin ?[0-9]?",
     "eeg": r"EEG_[LRC]_.*",
     "stim": r"(?:TRIG(?:GER)?|STATUS|STI|STIM|EVENTS?|MARK(?:ER)?S?|MKR)[ _]*[0-9]*[+-]?",
     "misc": r"(?:SpO2|SaO2|OSAT|PR|HR|BP|PULSE(?: ?RATE)?|PLETH|BEAT|EtCO2|CO2(?:WAVE)?|E|REF|GND)"
     r"|(?:DC|AUX|AINP|RESP|PHOTO(?:DIODE)?|PHOTIC|DIODE|AUDIO|MIC|MISC|EMPTY|UNUSED|SYNC)"
-    r"[ _]*[0-9]*|[\W_]*|\$A[12]",
+    r"[ _]*[0-9]*|[\W_]*|\$.*",
 }
 _SCALP = re.compile(r"(?:FP|AF|F|FC|FT|C|CP|T|TP|P|PO|O)(?:Z|[1-9]|10)|[AM][12]", re.IGNORECASE)
 _ONLY_SCALP = re.compile(r"(?:FP|AF|F|FC|C|CP|P|PO|O)Z", re.IGNORECASE)

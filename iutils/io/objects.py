@@ -3,7 +3,9 @@
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from copy import deepcopy
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +90,8 @@ def open_with(read: Callable[..., BaseRaw], path: Path, name: str) -> tuple[Base
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            with reading(name):
+            # Persyst's reader prints a birth date that it cannot parse.
+            with reading(name), redirect_stdout(StringIO()), mne.use_log_level("warning"):
                 raw = read(path, verbose="warning")
         finally:
             said = " ".join(str(warning.message) for warning in caught)

@@ -105,14 +105,14 @@ def _support(
 ) -> dict[str, str]:
     """For each notebook: what it cannot run without, and what only some of its steps need."""
     has = {f"{n} events": events.total() >= n for n in (2, 4, 8, 10)}
-    has |= {f"{n} contacts": len(good) >= n for n in (2, 3, 6)}
+    has |= {f"{n} contacts": len(good) >= n for n in (2, 3, 6, 9)}
     has |= {
         "an event": bool(events),
         "2 event labels": len(events) >= 2,
         "2 bipolar channels": n_pairs >= 2,
         "3 bipolar channels": n_pairs >= 3,
         "positions": good["x"].notna().any(),
-        "every position": good["x"].notna().all(),
+        "6 positions": good["x"].notna().sum() >= 6,
         "regions": (good["region"] != "").any(),
         "a higher rate": raw.info["sfreq"] >= 500,
         "a passband to 150 Hz": raw.info["lowpass"] >= min(150, raw.info["sfreq"] / 2),
@@ -134,7 +134,7 @@ def _support(
             ["10 events", "2 bipolar channels"],
             ["regions", "positions"],
         ),
-        "07_intrinsic_architecture": (["6 contacts"], ["every position"]),
+        "07_intrinsic_architecture": (["6 contacts"], ["9 contacts", "6 positions"]),
         "08_when_connectivity_misleads": (["3 contacts"], ["10 events", "3 bipolar channels"]),
     }
     verdicts = {}

@@ -3,6 +3,7 @@
 import shutil
 from collections import Counter
 
+import mne
 import numpy as np
 import pybv
 import pytest
@@ -121,3 +122,40 @@ def test_sidecars_of_six_labs_over_generated_signals(lab, real_data, tmp_path, n
     assert "The sidecar says" in notes
     assert ("impossible head" in notes) == (lab == "penn-seizure")
     assert len(preprocess.good_spans(raw)) == (50 if lab == "zurich-memory" else 1)
+
+
+def test_mains_and_artifacts_beside_large_transients(real_data):
+    path = real_data / "monkey-ecog-reaching" / "reaching.edf"
+    raw = io.read_recording(path, channels=[f"G{i}" for i in range(1, 65, 8)])
+    assert raw.info["line_freq"] == 50
+    swings = np.median(np.ptp(raw.get_data().reshape(8, -1, 250), axis=2), axis=0)
+    largest, cleaned = np.argsort(swings)[-13:] / 4, preprocess.clean(raw)
+    robust, paper = (
+        np.isin(largest, preprocess.mark_artifacts(cleaned, rule=rule).annotations.onset).sum()
+        for rule in ("robust", "paper")
+    )
+    assert robust >= 2 * paper > 0
+
+
+def test_vendors_samples(real_data):
+    folder = real_data / "vendor-samples"
+    native, exported = (
+        io.read_recording(folder / f"nihon-kohden/MB0400FU.{e}") for e in ("EEG", "EDF")
+    )
+    np.testing.assert_allclose(native.get_data("X1"), exported.get_data("X1"), atol=2e-7)
+    for raw in (native, exported):
+        assert (
+            dict(zip(raw.annotations.description, raw.annotations.onset, strict=True))["A1+A2 OFF"]
+            == 1.14
+        )
+    assert labels(io.read_recording(next(folder.glob("persyst/*.lay"))))["seizure"] == 2
+    for version in ("v7", "v73"):
+        raw = io.read_recording(folder / f"fieldtrip/cnt_epoched_{version}.mat", unit="uV")
+        assert (labels(raw), raw.get_data().shape) == ({"7": 2, "109": 1}, (125, 24))
+    pytest.importorskip("neo")
+    for name, read in [
+        ("blackrock/Test_anonymized.ns3", mne.io.read_raw_nsx),
+        ("neuralynx", mne.io.read_raw_neuralynx),
+    ]:
+        theirs = read(folder / name, verbose="error").get_data()
+        np.testing.assert_allclose(io.read_recording(folder / name).get_data(), theirs, rtol=1e-6)
