@@ -14,6 +14,7 @@ def circular_shift_test(
 
     For short, smooth curves no `min_shift` holds the level: few shifts are independent, and only
     the unshifted pair has its two seams aligned. `time_course_test` is the calibrated alternative.
+    This is the test of Vila-Vidal et al. (2023, section 2.9).
 
     Parameters
     ----------
@@ -28,6 +29,12 @@ def circular_shift_test(
         `p` is two-sided and uncorrected.
     shifted : ndarray, shape (channels, samples)
         The correlation after rolling each curve by 0, 1, 2, ... samples.
+
+    Examples
+    --------
+    >>> ramp = np.arange(10.0)
+    >>> circular_shift_test(-ramp[None], ramp, 1)[1]
+    array([0.1])
     """
     curves, reference = _finite(curves), _finite(reference)
     n_samples = reference.size
@@ -60,6 +67,12 @@ def time_course_test(curves: np.ndarray, reference: np.ndarray) -> tuple[np.ndar
     -------
     t, p : ndarray, shape (channels,)
         `p` is two-sided and uncorrected. It is too large when neither average has any shape.
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(0).normal(np.arange(10), 3, (2, 30, 10))
+    >>> time_course_test(x[:, None], y)[1] < 0.001
+    array([ True])
     """
     x, y = _finite(curves), _finite(reference)
     if x.ndim != 3 or x.shape[::2] != y.shape or len(x) < 4:
@@ -98,6 +111,12 @@ def trial_correlation_test(
     Returns
     -------
     rho, p : ndarray, shape (channels,)
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=30)
+    >>> trial_correlation_test(-x[:, None], x, n_draws=99)[1]
+    array([0.01])
     """
     values, reference = _finite(values), _finite(reference)
     if values.ndim != 2 or values.shape[:1] != reference.shape or len(values) < 8:
