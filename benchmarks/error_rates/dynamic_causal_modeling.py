@@ -5,7 +5,8 @@ nothing is planted. Fitting one takes half a second, so each case has a pool of 
 whose fits are kept, and a run hands `analyse` six of them. The first runs share no patient; later
 ones are random draws from the same pool. So a case holds pool / 6 independent groups, and its rate
 is less certain than its number of runs suggests. Every run on real background is fitted afresh, on
-two neighbouring channels with new events: once as two conditions, and once as one.
+two neighbouring channels with new events: once as two conditions, and once as one. A real
+brain may have phase-amplitude coupling whatever the events, so that is not counted there.
 """
 
 from collections.abc import Callable, Sequence
@@ -117,9 +118,12 @@ def on_background(name: str, seed: int) -> Result:
     raw = backgrounds.with_fake_events(name, seed, n_channels=2)
     options = {"regions": raw.ch_names, "max_amplitude": 1.0, "n_draws": 99, "seed": seed}
     # The random halves are counted from the second call, so the first need not fit them.
-    with mock.patch.object(steps, "weigh_contrast", side_effect=ValueError):
-        result = method.analyse(raw, event_labels=["a", "b"], **options)
-    two = method.analyse(raw, conditions=["a", "b"], **options)
+    try:
+        with mock.patch.object(steps, "weigh_contrast", side_effect=ValueError):
+            result = method.analyse(raw, event_labels=["a", "b"], **options)
+        two = method.analyse(raw, conditions=["a", "b"], **options)
+    except ValueError:  # artifacts took too many trials: counted as untestable
+        return Result()
     tests = pd.concat([each.tables["published_tests"] for each in (result, two)])
     return result.add(two, Result(tables={"published_tests": tests}))
 
@@ -179,5 +183,5 @@ for name in ("forward", "backward", "within"):
     CASES[f"only_{name}"] = Case("confound", about, partial(run, wrong=others), errors)
     CASES[f"effect_{name}"] = Case("effect", about, run, CONTRAST[:3])
 for name in backgrounds.BACKGROUNDS:
-    ids = ["contrast_1_modulated", "contrast_1_full_model", "coupled", *PAC[::2], "random_halves"]
+    ids = ["contrast_1_modulated", "contrast_1_full_model", "coupled", "random_halves"]
     CASES[name] = Case("real", f"{name}, with fake events", partial(on_background, name), ids)

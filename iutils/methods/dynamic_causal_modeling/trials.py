@@ -91,8 +91,14 @@ def read_trials(subject: Subject) -> Trials:
 
     good = ~preprocess.outlier_trials(cut.epochs, settings.max_amplitude, settings.max_sd)
     labels = events["condition"].to_numpy()[good]
-    if good.sum() < 2 or not set(conditions or ()) <= set(labels):
-        raise ValueError("A condition lost all its trials. Check `unit`, or raise `max_amplitude`.")
+    fewest = min((np.sum(labels == label) for label in conditions or ()), default=len(labels))
+    if not good.all() and fewest <= (settings.noise == "trials") * settings.n_modes * len(
+        cut.contacts
+    ):
+        raise ValueError(
+            f"Only {len(labels)} of {len(good)} trials stay within max_amplitude and max_sd, which "
+            "is too few. Check `unit`, or raise those limits."
+        )
     subject.keep_trials(int(good.sum()), "they pass max_amplitude or max_sd")
     subject.used |= {"channels": len(cut.contacts), "regions": list(cut.contacts["name"])}
     epochs = preprocess.regress_out(cut.epochs[good], cut.eyes[good]).astype(np.float32)

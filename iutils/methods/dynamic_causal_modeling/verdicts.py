@@ -64,7 +64,7 @@ def modulated(id: str, members: Sequence[Evidence], settings: Settings) -> Findi
     if id == "random_halves":
         claim = "Control: some coupling differs between random halves of one condition"
     value, alpha = confidence(members, 0), settings.alpha
-    rival = _SILENT if any(member.silent for member in members) else _INPUT
+    rival = _SILENT if 2 * sum(member.silent for member in members) >= len(members) else _INPUT
     failed = None if confidence(members, 2) > 1 - 2 * alpha else rival
     about = _about(members) | {"smallest_p": 1 / (1 + settings.n_draws), "failed": failed}
     row = judge(id, claim, value, shuffle_p(members), alpha=alpha, **about)
