@@ -13,10 +13,10 @@ from .findings import control_findings as control_findings
 from .findings import main_findings as main_findings
 from .findings import phase_findings as phase_findings
 from .findings import repeat_findings as repeat_findings
-from .networks import measure as measure
 from .networks import measure_cohort as measure_cohort
 from .networks import measure_repeats as measure_repeats
 from .recordings import first_recording as first_recording
+from .recordings import with_defaults as with_defaults
 from .shuffles import shuffle as shuffle
 
 __all__ = ["analyse"]

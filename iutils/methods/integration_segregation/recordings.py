@@ -1,7 +1,7 @@
 """One subject's recording, ready to be cut into a window before and one after each event."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 from iutils import io, preprocess
-from iutils.analysis import Cohort, Settings, Subject
+from iutils.analysis import Cohort, Settings, Subject, open_cohort, settings_for
 from iutils.preprocess.events import annotation_table
 from iutils.preprocess.pipeline import preparation
 
@@ -62,6 +62,10 @@ class Recording:
             data, self.raw.info["sfreq"], carriers, starts, self.length, spans=spans
         )
 
+    def with_signals(self, raw: BaseRaw) -> "Recording":
+        """The same design, with the samples of `raw`."""
+        return replace(self, raw=raw)
+
     def envelopes(self, carriers: ArrayLike) -> np.ndarray:
         """Shaped ``(events, carriers, before or after, channels, samples)``: nearest windows."""
         nearest = slice(None, None, len(self.offsets))
@@ -81,6 +85,11 @@ def first_recording(cohort: Cohort) -> Recording:
     """The main task of the first subject whose data allow it."""
     task = main_task(cohort)
     return cohort.first(lambda subject: load(subject, read(subject, task)))
+
+
+def with_defaults(data: Any) -> Recording:
+    """The `first_recording` of `data` at the default parameters, for a demonstration."""
+    return first_recording(open_cohort(data, settings_for("03", {})))
 
 
 def read(subject: Subject, task: str) -> BaseRaw:
@@ -117,7 +126,8 @@ def load(subject: Subject, raw: BaseRaw, settings: Settings | None = None) -> Re
     if len(carriers) < len(wanted):
         subject.note(f"This recording allows carriers from {carriers[0]:g} to {carriers[-1]:g} Hz.")
     band = max(settings.test_band[0], carriers[0] - 2), min(settings.test_band[1], carriers[-1] + 2)
-    focus = int(np.abs(carriers - settings.focus_carrier).argmin())
+    # The carrier at 1 Hz has no band around it to show.
+    focus = int(np.where(carriers > 1, np.abs(carriers - settings.focus_carrier), np.inf).argmin())
     mains = raw.info["line_freq"] or np.inf
     if np.abs(carriers[focus] - mains * np.arange(1, 5)).min() < 3:
         subject.note(f"The mains notch cuts into {carriers[focus]:g} Hz: move focus_carrier.")
