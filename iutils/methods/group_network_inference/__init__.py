@@ -15,17 +15,18 @@ from .group_networks import region_coverage as region_coverage
 from .group_networks import region_means as region_means
 from .link_tests import region_order as region_order
 from .patients import channel_tables as channel_tables
-from .patients import cut_trials as cut_trials
+from .patients import example_pair as example_pair
 from .patients import measure_patients as measure_patients
 from .patients import survey as survey
-from .published import differenced as differenced
 from .published import published_tests as published_tests
 from .published import surrogate_networks as surrogate_networks
 from .surrogates import baseline_surrogates as baseline_surrogates
 from .surrogates import fourier_surrogates as fourier_surrogates
 from .surrogates import shifted_surrogates as shifted_surrogates
 from .trial_scores import growth as growth
+from .trial_scores import lagged_covariance as lagged_covariance
 from .verdicts import link_findings as link_findings
+from .verdicts import planted_ids as planted_ids
 
 __all__ = ["analyse"]
 
@@ -50,9 +51,9 @@ def analyse(data: Any, **parameters: Any) -> Result:
     cohort = open_cohort(data, settings)
     patients = measure_patients(cohort, survey(cohort))
     regions = region_order(patients)
-    maps = {name: patient.maps for name, patient in patients.items()}
+    networks = surrogate_networks(patients, regions, settings)
     return link_findings(patients, regions, settings).add(
         channel_tables(patients, regions),
-        published_tests(surrogate_networks(maps, regions, settings), maps, settings),
+        published_tests(networks, patients, settings),
         cohort.record,
     )

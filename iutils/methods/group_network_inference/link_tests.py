@@ -16,6 +16,8 @@ from .patients import Link, Patient
 Patients = Mapping[str, Patient]
 
 _PAPERS_ORDER = ["OPA", "pLG", "PPA", "aCOS", "PCUN", "MPA", "HIP"]
+COLUMNS = ["measure", "band", "source", "target", "subjects", "n", "change", "low", "high", "t"]
+COLUMNS += ["p", "p_control", "driver", "driver_db"]
 
 
 def region_order(patients: Patients) -> list[str]:
@@ -81,7 +83,7 @@ def link_table(
             "driver": sources[ends[end]],
             "driver_db": sign * louder[end],
         }
-        parts.append(pd.DataFrame(columns))
+        parts.append(pd.DataFrame(columns, columns=COLUMNS))
     return pd.concat(parts, ignore_index=True)
 
 

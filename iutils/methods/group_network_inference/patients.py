@@ -1,22 +1,23 @@
 """From a patient's recording to the few numbers that the group tests need."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iutils import io, limits, preprocess
-from iutils.analysis import Cohort, Result, Settings, Subject
+from iutils.analysis import Cohort, Result, Settings, Subject, open_cohort
 
 from . import trial_scores
 from .channel_selection import assign_regions, responsive_channels
-from .published import Maps, surrogate_maps
+from .surrogate_maps import Maps, surrogate_maps
 from .trials import Trials
 
+EDGES = (2, 8, 16, 32, 64, 128)  # hertz; a short baseline cannot tell 2-4 Hz from 4-8 Hz
 _MARGIN = 0.5  # seconds on each side of a trial, for the filters to settle in
 _FEWEST_TRIALS = 10
 _RATE, _HIGHEST = 512, 128.0
@@ -78,7 +79,7 @@ def survey(cohort: Cohort) -> Survey:
     return Survey(pd.concat(table[[*_XYZ, "region"]] for table in tables), min(highest))
 
 
-def cut_trials(subject: Subject, shared: Survey, responsive_only: bool = False) -> Trials:
+def _cut_trials(subject: Subject, shared: Survey, responsive_only: bool = False) -> Trials:
     """Clean trials of the channels that lie in a region, each scaled by its baseline's spread."""
     settings = subject.settings
     (start, rest_ends), (reacts, stop) = settings.baseline, settings.test_window
@@ -112,6 +113,18 @@ def cut_trials(subject: Subject, shared: Survey, responsive_only: bool = False) 
     return Trials(epochs, times, whole.sfreq, measured, whole.labels[good], channels)
 
 
+def example_pair(data: Any, settings: Settings, shared: Survey) -> Trials:
+    """Two channels of the first patient: if possible responsive, apart and in different regions."""
+    trials = open_cohort(data, settings).first(partial(_cut_trials, shared=shared))
+    table = trials.channels[trials.channels["used"]]
+    regions, responds = table["region"].to_numpy(), table["responsive"].to_numpy(int)
+    merit = (
+        3 * ~io.share_contact(table) + (regions[:, None] != regions) + responds[:, None] + responds
+    )
+    pair = list(max(combinations(range(len(table)), 2), key=lambda ij: (merit[ij], ij[1] - ij[0])))
+    return replace(trials, epochs=trials.epochs[:, pair].astype(float), channels=table.iloc[pair])
+
+
 def measure_patients(cohort: Cohort, shared: Survey) -> dict[str, Patient]:
     """Every patient's trial scores and surrogate maps, with one patient in memory at a time."""
     step = partial(_measure, shared=shared)
@@ -134,11 +147,11 @@ def channel_tables(patients: Mapping[str, Patient], regions: Sequence[str]) -> R
 
 
 def _measure(subject: Subject, shared: Survey, responsive_only: bool) -> Patient:
-    settings, trials = subject.settings, cut_trials(subject, shared, responsive_only)
+    settings, trials = subject.settings, _cut_trials(subject, shared, responsive_only)
     if settings.responsive_only and not responsive_only:
         subject.note("No patient has enough responsive channels, so all channels are kept.")
     subject.used["responsive_only"] = responsive_only
-    bands = trials.bands([2, 8, 16, 32, 64, 128])
+    bands = trials.bands(EDGES)
     n_trials, n_channels, _ = trials.epochs.shape
     windows = [trials.during(settings.baseline), trials.during(settings.test_window)]
     if settings.var_order > windows[0].start:

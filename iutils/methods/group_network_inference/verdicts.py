@@ -1,9 +1,9 @@
 """From the tests of links to findings, of these patients, of each one and of the population."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ import pandas as pd
 from iutils.analysis import Finding, Result, Settings, judge, untestable
 from iutils.stats.flips import smallest_p
 
-from .link_tests import Patients, flip_count, link_table
+from .link_tests import COLUMNS, Patients, flip_count, link_table
+from .patients import EDGES
 
 # From the paper's Tables 2 and 3: uncorrected p, with a star if it passed their correction.
 PAPER = {
@@ -65,10 +66,22 @@ def link_findings(patients: Patients, regions: Sequence[str], settings: Settings
             ]
         group = [replace(row, id=f"group_{row.id}", scope="population") for row in group]
         tables[f"trial_scores{ending}"] = _trial_scores(patients, ending, ids)
-        kept = {name: table for name, table in tables.items() if len(table)}
+        kept = {name: table for name, table in tables.items() if len(table) or name == "links"}
         result.add(Result([*findings, *group], tables=kept))
         result.by_subject |= Result(subjects=own).by_subject
     return result
+
+
+def planted_ids(links: Iterable[Any]) -> set[str]:
+    """The findings that are true if these links, with ``source``, ``target`` and ``band``, rise."""
+    bands = {(link.source, link.target): link.band for link in links if link.rise > 0}
+    ids = {"any_plv", "any_directed"} if bands else set()
+    for (a, b), (low, high) in bands.items():
+        ids |= {f"directed_{a}_{b}".lower(), f"plv_{a}_{b}".lower(), f"plv_{b}_{a}".lower()}
+        # A filter's skirts reach into the bands next to its own.
+        ids |= {f"plv_{x}_{y}_hz" for x, y in pairwise(EDGES) if x <= high and y >= low}
+        ids |= {"any_reciprocal"} if a != b and (b, a) in bands else set()
+    return ids
 
 
 def _findings(
@@ -101,7 +114,7 @@ def _findings(
         where = f"{row.source} {_MEASURES[row.measure][1]} {row.target}"
         return replace(best, **about(id), claim=f"{claim}; most clearly {where}")
 
-    table, lacking = pd.DataFrame(), _lacking(patients, settings, ending, unit)
+    table, lacking = pd.DataFrame(columns=COLUMNS), _lacking(patients, settings, ending, unit)
     if not lacking:
         table = link_table(patients, regions, settings, ending, unit)
     judged = [
