@@ -136,7 +136,9 @@ def _write_recording(raw: BaseRaw, task: str, folder: Path, stem: str) -> None:
     if len(marks):
         onsets = marks.onset - raw.first_time
         events = {"onset": onsets, "duration": marks.duration, "trial_type": marks.description}
-        _write_tsv(folder / f"{stem}_events.tsv", events)
+        others = pd.DataFrame(list(map(dict, marks.extras))).to_dict("list")
+        others = {name: cells for name, cells in others.items() if name not in events}
+        _write_tsv(folder / f"{stem}_events.tsv", events | others)
     settings = {
         "TaskName": task,
         "SamplingFrequency": sfreq,
@@ -159,6 +161,8 @@ def _electrodes(raw: BaseRaw) -> pd.DataFrame:
     table[["x", "y", "z"]] = np.where(inside[:, None], positions, np.nan)
     table["size"] = np.nan
     contacts = (raw.info.get("temp") or {}).get("contacts")
+    if isinstance(contacts, str):  # a recording that was read or derived keeps them as JSON
+        contacts = pd.DataFrame(json.loads(contacts[contacts.index("{") :]).values())
     if contacts is None:
         return table
     own = contacts.drop(columns=["x", "y", "z", "size", "type"], errors="ignore")

@@ -98,9 +98,10 @@ def finish(raw: BaseRaw, options: Options, name: str) -> BaseRaw:
 
 def _describe_layout(raw: BaseRaw, options: Options) -> None:
     table = contacts(raw)
-    table = table[table["type"].isin(INTRACRANIAL)]
     if table["bipolar"].any():
         add_note(raw, f"{table['bipolar'].sum()} channels are already bipolar.")
+    if not (options.grid_shape or (table["number"].notna() & table["x"].isna()).any()):
+        return
     shafts = dict(list(table[~table["bipolar"]].dropna(subset="number").groupby("shaft")))
     by_key = {shaft_key(str(shaft)): members for shaft, members in shafts.items()}
     row_lengths = dict(peek(raw, "row_lengths", {}))

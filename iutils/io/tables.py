@@ -14,6 +14,7 @@ from iutils.io.files import PathLike, read_text, require_file
 from iutils.io.workbook import read_sheets
 
 MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "--", "#n/a", "?", "–", "—"}
+_DIGITS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _TITLE_ROWS = 50
 _LARGEST_BYTES = 100_000_000
 
@@ -223,7 +224,7 @@ def numbers(table: pd.DataFrame, column: str, largest: float = 0.0) -> np.ndarra
     ``1,234`` is refused as ambiguous if 1234 is possible too, which is up to `largest`.
     """
     cells = {
-        line: re.sub(r"(?<=[0-9])[ \u202f'’](?=[0-9]{3})", "", cell).replace("−", "-").lstrip("'")
+        line: re.sub(r"(?<=[0-9])[ \u202f'’](?=[0-9]{3})", "", cell).translate(_DIGITS).lstrip("'")
         for line, cell in table[column].items()
         if not is_missing(cell)
     }
@@ -256,8 +257,9 @@ def numbers(table: pd.DataFrame, column: str, largest: float = 0.0) -> np.ndarra
 def typed(table: pd.DataFrame, column: str) -> pd.Series:
     """A further column as truth values or numbers where every cell is one, else as text."""
     cells = table[column]
-    if set(cells.str.casefold()) <= {"true", "false"}:
-        return cells.str.casefold() == "true"
+    words = {cell.casefold() for cell in cells} - MISSING
+    if words and words <= {"true", "false"}:
+        return cells.map(lambda cell: None if is_missing(cell) else cell.casefold() == "true")
     if not cells.str.match(r"0[0-9]").any():  # "01" is a name
         try:
             values = pd.Series(numbers(table, column), index=cells.index)

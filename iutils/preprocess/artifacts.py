@@ -76,9 +76,23 @@ def mark_artifacts(
 
     A window is corrupted when at least `share` of the contacts have `artifact_scores` above
     `threshold` at more than half of the frequencies. Spikes on a few contacts pass.
+
+    The ``"robust"`` `rule` also marks slow transients, such as a pulled cable, which reach too few
+    frequencies for that: scores above twice the `threshold` at over 40% of the frequencies below
+    32 Hz, on three quarters of at least eight contacts. ``"paper"`` is the published rule alone.
+
+    >>> import mne
+    >>> volts = np.random.default_rng(0).normal(0, 5e-5, (8, 15000))
+    >>> volts[:, 5030:5080] *= 30
+    >>> raw = mne.io.RawArray(volts, mne.create_info(8, 500, "seeg"), verbose=False)
+    >>> 10.0 in mark_artifacts(raw).annotations.onset
+    True
     """
-    scores, _, starts = artifact_scores(raw, rule=rule)
+    scores, freqs, starts = artifact_scores(raw, rule=rule)
     corrupted = ((scores > threshold).mean(axis=1) > 0.5).mean(axis=0) >= share
+    if rule == "robust" and len(scores) >= 8:  # fewer could all be responding to a stimulus
+        slow = (scores[:, freqs < 32] > 2 * threshold).mean(axis=1) > 0.4
+        corrupted |= slow.mean(axis=0) >= 0.75
     marked = raw.copy()
     marked.annotations.append(starts[corrupted] + raw.first_time, WINDOW_SECONDS, "BAD_artifact")
     add_note(marked, f"Marked {corrupted.sum()} of {starts.size} windows as artifacts.")

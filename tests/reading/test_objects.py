@@ -130,11 +130,11 @@ def test_a_mapping_mixes_paths_objects_and_loaders(edf, as_raw, table):
 
 
 def test_other_columns_stay_with_the_events(edf, table):
-    text = "onset;trial_type;rt;correct;item;n\n2;a;0,5;true;07;1\n1;b;n/a;false;x;2\n"
+    text = "onset;trial_type;rt;correct;item;n\n2;a;0,5;true;07;1\n1;b;n/a;;x;2\n"
     runs = [edf(file="a.edf"), edf(file="b.edf")]
     raw = io.read_recording(runs, [table(text)] * 2, subjects=["1", "1"])
     extras = [row for row in preprocess.bipolar(preprocess.clean(raw)).annotations.extras if row]
     assert extras == 2 * [
-        {"rt": None, "correct": False, "item": "x", "n": 2},
+        {"rt": None, "correct": None, "item": "x", "n": 2},
         {"rt": 0.5, "correct": True, "item": "07", "n": 1},
     ]

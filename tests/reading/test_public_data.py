@@ -134,7 +134,7 @@ def test_mains_and_artifacts_beside_large_transients(real_data):
         np.isin(largest, preprocess.mark_artifacts(cleaned, rule=rule).annotations.onset).sum()
         for rule in ("robust", "paper")
     )
-    assert robust >= 2 * paper > 0
+    assert robust >= 8 and paper <= 4
 
 
 def test_vendors_samples(real_data):

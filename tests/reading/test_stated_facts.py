@@ -304,3 +304,14 @@ def test_no_sidecar_is_borrowed(task, tmp_path):
     assert events_of(io.read_recording(in_bids(tmp_path, "sub-01_task-face", 5))) == []
     if "_" not in task:
         assert events_of(io.read_recording(in_bids(tmp_path, f"sub-01_task-{task}", 5)))
+
+
+def test_large_artifacts_do_not_hide_themselves(as_raw):
+    """When a tenth of the windows is corrupted, none can be five standard deviations out."""
+    data, onsets = noise(8, 15000), np.arange(1, 59, 2.5)
+    for onset in onsets:
+        data[:, round(250 * onset) :][:, :60] *= 20
+    raw = as_raw([f"A{i + 1}" for i in range(8)], data)
+    marked = preprocess.mark_artifacts(raw).annotations.onset
+    assert set(onsets) <= set(marked) and abs(marked[:, None] - onsets).min(axis=1).max() <= 0.5
+    assert not len(preprocess.mark_artifacts(raw, rule="paper").annotations)
