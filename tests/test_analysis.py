@@ -116,6 +116,13 @@ def test_a_trial_filter_is_never_code(chosen):
         preprocess.select_events(recording(), None, WINDOW, trial_filter=chosen)
 
 
+def test_a_code_is_found_under_any_marker_type_but_a_name_is_not():
+    raw = recording(labels=["Event/110", "Response/R110", "house/1"])
+    assert set(preprocess.select_events(raw, "110", WINDOW)["label"]) == {"Event/110"}
+    with pytest.raises(ValueError, match="face/1"):
+        preprocess.select_events(raw, "face/1", WINDOW)
+
+
 def notes(raw, **changes):
     cohort = open_cohort({("01", "task"): raw.copy}, settings(**changes))
     cohort.each(lambda subject: subject.trials(None, WINDOW))

@@ -97,7 +97,7 @@ class Subject:
     ) -> tuple[BaseRaw, pd.DataFrame]:
         """`read`, `prepare` with `options`, and `events`, which are checked before the long work.
 
-        It warns if the settings' ``baseline`` already holds a response. Give `raw` if it was `read`.
+        It warns if the settings' ``baseline`` already holds a response. Give `raw` if it is read.
         """
         raw = self.read(task) if raw is None else raw
         chosen = getattr(self.settings, "trial_filter", None)

@@ -242,7 +242,10 @@ def found_labels(wanted: Sequence[str], present: Sequence[str]) -> list[str]:
     found = []
     for one in wanted:
         exact = [label for label in present if label == one or label.startswith(f"{one}/")]
-        found += exact or [label for label in present if _loose(label) == _loose(one)]
+        loose = [label for label in present if _loose(label) == _loose(one)]
+        # A bare code also stands for that code under any type of marker, as in "Event/110".
+        typed = [label for label in present if _loose(label.partition("/")[2]) == _loose(one)]
+        found += exact or loose or (typed if _loose(one).isdecimal() else [])
     return found
 
 
