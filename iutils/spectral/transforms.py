@@ -32,7 +32,7 @@ def morlet(
     decim: int = 1,
     output: str = "complex",
 ) -> np.ndarray:
-    """Morlet wavelet transform.
+    """Morlet wavelet transform (Tallon-Baudry et al. 1997).
 
     Parameters
     ----------
@@ -54,6 +54,12 @@ def morlet(
     -------
     ndarray, shape (..., freqs, ceil(samples / decim))
         Scaled so that ``A * cos(2 π f t + φ)`` gives magnitude `A` and angle ``2 π f t + φ``.
+
+    Examples
+    --------
+    >>> wave = 3 * np.cos(2 * np.pi * 10 * np.arange(1000) / 250)
+    >>> round(float(abs(morlet(wave, 250, [10])[0, 500])), 2)
+    3.0
     """
     freqs = _checked_frequencies(freqs, sfreq)
     if output not in ("complex", "power"):
@@ -61,21 +67,31 @@ def morlet(
     cycles = np.asarray(n_cycles, float)
     if cycles.shape not in ((), freqs.shape) or not np.all(cycles > 0):
         raise ValueError(f"n_cycles must be positive, one value or one a frequency: {n_cycles}.")
-    kernels = []
-    for freq, sigma in zip(freqs, cycles / (2 * np.pi * freqs), strict=True):
-        half = int(5 * sigma * sfreq)
-        times = np.arange(-half, half + 1) / sfreq
-        envelope = np.exp(-0.5 * (times / sigma) ** 2)
-        wave = np.exp(2j * np.pi * freq * times)
-        wave -= np.average(wave, weights=envelope)  # blind to an offset even with few cycles
-        kernels.append((2 * envelope * wave / envelope.sum())[None])
+    each = zip(freqs, np.broadcast_to(cycles, freqs.shape), strict=True)
+    kernels = [morlet_wavelet(freq, sfreq, own)[None] for freq, own in each]
     return _convolve(data, kernels, decim, power=output == "power")
+
+
+def morlet_wavelet(freq: float, sfreq: float, n_cycles: float = 7.0) -> np.ndarray:
+    """The complex kernel of odd length that `morlet` uses at one frequency."""
+    sigma = n_cycles / (2 * np.pi * freq)
+    half = int(5 * sigma * sfreq)
+    times = np.arange(-half, half + 1) / sfreq
+    envelope = np.exp(-0.5 * (times / sigma) ** 2)
+    envelope /= envelope.sum()
+    wave = np.exp(2j * np.pi * freq * times)
+    return 2 * envelope * (wave - envelope @ wave)  # blind to an offset even with few cycles
 
 
 def multitaper_frequencies(sfreq: float) -> np.ndarray:
     """The 29 quarter-octave steps from 4 to 512 Hz, without those that `sfreq` cannot carry.
 
     A frequency is kept if its smoothing band, f ± 0.34 f, lies below the Nyquist frequency.
+
+    Examples
+    --------
+    >>> multitaper_frequencies(250)[-3:].round()
+    array([64., 76., 91.])
     """
     freqs = 4 * 2 ** (np.arange(29) / 4)
     return freqs[freqs * (1 + _BANDWIDTH / 2) < sfreq / 2]
@@ -96,6 +112,11 @@ def slepian_tapers(freq: float, sfreq: float) -> np.ndarray:
     -------
     ndarray, shape (tapers, samples)
         Orthonormal, of odd length, with the signs of `scipy.signal.windows.dpss`.
+
+    Examples
+    --------
+    >>> slepian_tapers(128, 1000).shape
+    (16, 201)
     """
     if not 0 < freq * (1 + _BANDWIDTH / 2) < sfreq / 2:
         raise ValueError(
@@ -111,6 +132,8 @@ def multitaper(
     data: np.ndarray, sfreq: float, freqs: np.ndarray, *, decim: int = 1, output: str = "power"
 ) -> np.ndarray:
     """Adaptive multitaper transform: a few tapers for rhythms, many for broadband gamma.
+
+    The estimator is Thomson's (1982), with the windows of Vila-Vidal et al. (2023).
 
     Parameters
     ----------
@@ -132,6 +155,11 @@ def multitaper(
     -------
     ndarray, shape (..., freqs, ceil(samples / decim))
         Time is the centre of the window.
+
+    Examples
+    --------
+    >>> multitaper(example_raw.get_data(), 250, [8, 64], decim=10).shape
+    (8, 2, 1000)
     """
     freqs = _checked_frequencies(freqs, sfreq)
     if output not in ("power", "first_taper", "taper_mean"):

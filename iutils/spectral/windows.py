@@ -9,7 +9,13 @@ from .._mne_input import takes_epochs
 
 @takes_epochs
 def time_mean(values: np.ndarray, times: np.ndarray, window: Sequence[float]) -> np.ndarray:
-    """Mean of ``(..., times)`` over a window (s), with both of its edges."""
+    """Mean of ``(..., times)`` over a window (s), with both of its edges.
+
+    Examples
+    --------
+    >>> float(time_mean(np.array([1, 2, 4]), np.array([0, 0.1, 0.2]), (0.1, 0.2)))
+    3.0
+    """
     inside = within(times, window)
     slack = np.diff(times).max(initial=0) + 1e-9
     if not inside.any() or window[0] < times[0] - slack or window[1] > times[-1] + slack:
@@ -29,7 +35,13 @@ def window_mean(
     band: Sequence[float],
     window: Sequence[float],
 ) -> np.ndarray:
-    """Mean of ``(..., freqs, times)`` over a band (Hz) and a window (s), both with their edges."""
+    """Mean of ``(..., freqs, times)`` over a band (Hz) and a window (s), both with their edges.
+
+    Examples
+    --------
+    >>> float(window_mean(np.eye(2), np.array([4, 8]), np.array([0, 0.1]), (8, 12), (0, 0.1)))
+    0.5
+    """
     rows = within(freqs, band)
     if not rows.any():
         raise ValueError(

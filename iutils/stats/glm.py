@@ -54,6 +54,19 @@ class LinearModel:
         error = np.sqrt(variance * (weights @ weights))
         return np.divide(self.effect(contrast), error, out=np.zeros_like(error), where=error > 0)
 
+    def f(self, contrasts: Sequence[Sequence[float]] | np.ndarray) -> tuple[np.ndarray, int]:
+        """The F map of several contrasts at once, one a row, and how many of them are independent.
+
+        That number and `df` are its degrees of freedom.
+        """
+        weights = np.array([self._estimable(row) for row in contrasts])
+        through = weights @ np.linalg.pinv(self.design)
+        precision = np.linalg.pinv(through @ through.T, rcond=1e-10, hermitian=True)
+        effects, rank = np.tensordot(weights, self.betas, 1), int(np.linalg.matrix_rank(weights))
+        explained = np.asarray(np.sum(effects * np.tensordot(precision, effects, 1), axis=0) / rank)
+        tested = self.variance > 0
+        return np.divide(explained, self.variance, out=np.zeros_like(explained), where=tested), rank
+
     def _estimable(self, contrast: Sequence[float] | np.ndarray) -> np.ndarray:
         contrast = np.asarray(contrast, dtype=float)
         n_columns = self.design.shape[1]
@@ -73,7 +86,7 @@ class LinearModel:
 
 
 def fit_glm(images: np.ndarray, design: np.ndarray) -> LinearModel:
-    """Fit ``images = design @ betas + noise`` by least squares, pixel by pixel.
+    """Fit ``images = design @ betas + noise`` at each pixel (Friston et al. 1995).
 
     Parameters
     ----------
@@ -87,6 +100,12 @@ def fit_glm(images: np.ndarray, design: np.ndarray) -> LinearModel:
     Returns
     -------
     LinearModel
+
+    Examples
+    --------
+    >>> model = fit_glm(np.array([3.0, 5, 0, 2]), [[1, 0], [1, 0], [0, 1], [0, 1]])
+    >>> round(float(model.t([1, -1])), 2), model.df
+    (2.12, 2)
     """
     images, design = np.asarray(images), np.array(design, dtype=float)
     if design.ndim != 2 or images.ndim < 1 or len(design) != len(images):
@@ -143,6 +162,11 @@ def smooth_images(
     Returns
     -------
     ndarray, shape (..., ceil(rows / step[0]), ceil(columns / step[1]))
+
+    Examples
+    --------
+    >>> smooth_images(np.array([[0.0, 1, 0]]), (0, 2)).round(2)
+    array([[0.32, 0.5 , 0.32]])
     """
     images = np.asarray(images)
     if images.ndim < 2:

@@ -1,4 +1,4 @@
-"""Family-wise p-values for smooth two-dimensional t maps, from random field theory.
+"""Family-wise p-values for smooth two-dimensional t and F maps, from random field theory.
 
 The formulae are those of Worsley et al. (1996) for peaks and Friston et al. (1994) for clusters.
 Every test is one-sided: negate the contrast to look for decreases.
@@ -48,27 +48,53 @@ def estimate_smoothness(residuals: np.ndarray) -> Smoothness:
     Returns
     -------
     Smoothness
+
+    Examples
+    --------
+    >>> from iutils.stats import smooth_images
+    >>> noise = np.random.default_rng(0).normal(size=(50, 80, 80))
+    >>> estimate_smoothness(smooth_images(noise, (4, 8))).fwhm.round()
+    array([4., 8.])
+    """
+    return smoothness_of(neighbour_products(residuals))
+
+
+def neighbour_products(residuals: np.ndarray) -> np.ndarray:
+    """All that `smoothness_of` needs of ``(images, rows, columns)``; those of two stacks add up.
+
+    They are sums over images: of each pixel times itself, the one below and the one to its right,
+    and of those two times each other. Beyond an edge, a pixel is its own neighbour.
     """
     residuals = np.asarray(residuals)
-    if residuals.ndim != 3 or min(residuals.shape) < 2:
+    if residuals.ndim != 3 or min(residuals.shape[1:]) < 2:
         raise ValueError(
             f"The residuals have shape {residuals.shape}; give (images, rows, columns) with at "
             "least two of each."
         )
-    norm = np.sqrt(np.einsum("iab,iab->ab", residuals, residuals, dtype=float))
-    if not (np.isfinite(norm) & (norm > 0)).all():
+    products = np.zeros((4, *residuals.shape[1:]))
+    for first in range(0, len(residuals), 16):
+        padded = np.pad(
+            residuals[first : first + 16].astype(float), [(0, 0), (0, 1), (0, 1)], "edge"
+        )
+        own, below, right = padded[:, :-1, :-1], padded[:, 1:, :-1], padded[:, :-1, 1:]
+        pairs = (own, own), (own, below), (own, right), (below, right)
+        products += [np.einsum("iab,iab->ab", a, b) for a, b in pairs]
+    return products
+
+
+def smoothness_of(products: np.ndarray) -> Smoothness:
+    """`estimate_smoothness`, from the `neighbour_products` of the residuals."""
+    if not (np.isfinite(products[0]) & (products[0] > 0)).all():
         raise ValueError("Some pixels have no residual variance, or NaN; crop them from the maps.")
     # Scaling each pixel to unit length cancels the degrees of freedom.
-    unit = residuals / norm.astype(np.result_type(residuals.dtype, np.float32))
-    down = np.diff(unit, axis=1, append=unit[:, -1:])
-    across = np.diff(unit, axis=2, append=unit[:, :, -1:])
-    var_down, var_across, covariance = (
-        np.einsum("iab,iab->ab", a, b, dtype=float) / _ROUGHNESS
-        for a, b in [(down, down), (across, across), (down, across)]
-    )
+    padded = np.pad(np.sqrt(products[0]), (0, 1), "edge")
+    norm, below, right = padded[:-1, :-1], padded[1:, :-1], padded[:-1, 1:]
+    down, across, diagonal = 1 - products[1:] / [norm * below, norm * right, below * right]
+    var_down, var_across = (2 * gap * (gap > 1e-12) / _ROUGHNESS for gap in (down, across))
+    covariance = (down + across - diagonal) / _ROUGHNESS
     per_pixel = np.sqrt(np.maximum(var_down * var_across - covariance**2, 0))
     slopes = np.array([np.sqrt(var_down).mean(), np.sqrt(var_across).mean()])
-    if not per_pixel.mean() > 1e-6 * slopes.prod():
+    if not per_pixel.mean() > 1e-4 * slopes.prod():
         raise ValueError(
             "The residuals vary in only one direction, so their smoothness is undefined; give "
             "more images, or maps that change along both axes."
@@ -110,6 +136,11 @@ def expected_clusters(height: float | np.ndarray, df: float, resels: Resels) -> 
     Returns
     -------
     float or ndarray, shaped like `height`
+
+    Examples
+    --------
+    >>> round(float(expected_clusters(3.2, 100, (1, 15, 50))), 1)
+    0.3
     """
     resels = np.asarray(resels, dtype=float)
     if resels.shape != (3,) or not (np.isfinite(resels) & (resels >= 0)).all() or not resels.any():
@@ -131,12 +162,34 @@ def rft_peak_p(height: float | np.ndarray, df: float, resels: Resels) -> np.ndar
     -------
     float or ndarray, shaped like `height`
         Family-wise p. The approximation is made for small p.
+
+    Examples
+    --------
+    >>> round(float(rft_peak_p(4.0, 100, (1, 15, 50))), 2)
+    0.02
     """
     # The Euler characteristic stops counting clusters at low heights, and falls again. Holding
     # it at its value near the top keeps a low or negative peak from looking rare.
     height = np.asarray(height, dtype=float)
     p = -np.expm1(-expected_clusters(np.maximum(height, 1.0), df, resels))
     return np.maximum(p, special.stdtr(df, -height))
+
+
+def f_peak_p(height: float, rank: int, df: float, resels: Resels) -> float:
+    """As `rft_peak_p`, for an F map with `rank` and `df` degrees of freedom (Worsley 1994)."""
+    # As for t, the Euler characteristic counts clusters only well above the mean.
+    x = rank * max(height, 1 + 2 / np.sqrt(rank)) / df
+    shared = -special.gammaln([df / 2, rank / 2]).sum() - (df + rank - 2) / 2 * np.log1p(x)
+    line, plane = (
+        np.exp(shared + special.gammaln((df + rank - d) / 2) + (rank - d) / 2 * np.log(x))
+        for d in (1, 2)
+    )
+    line *= np.sqrt(_ROUGHNESS / np.pi)
+    plane *= _ROUGHNESS / (2 * np.pi) * ((df - 1) * x - (rank - 1))
+    densities = np.maximum(
+        [special.fdtrc(rank, df, x * df / rank), line, plane], np.finfo(float).eps
+    )
+    return float(max(-np.expm1(-densities @ resels), special.fdtrc(rank, df, height)))
 
 
 def rft_threshold(alpha: float, df: float, resels: Resels) -> float:
@@ -153,6 +206,11 @@ def rft_threshold(alpha: float, df: float, resels: Resels) -> float:
     -------
     float
         A t value; infinite if there are too few degrees of freedom for any height to do.
+
+    Examples
+    --------
+    >>> round(rft_threshold(0.05, 100, (1, 15, 50)), 1)
+    3.8
     """
     if not 0 < alpha < 1:
         raise ValueError(f"alpha is {alpha}; give a probability between 0 and 1, such as 0.05.")
@@ -181,6 +239,11 @@ def rft_cluster_p(
     -------
     float or ndarray, shaped like `size_in_resels`
         Family-wise p.
+
+    Examples
+    --------
+    >>> bool(rft_cluster_p(1.0, 3.2, 100, (1, 15, 50)) < 0.01)
+    True
     """
     size = np.asarray(size_in_resels, dtype=float)
     if not (size >= 0).all():
@@ -204,6 +267,11 @@ def label_clusters(t_map: np.ndarray, height: float) -> np.ndarray:
     -------
     ndarray of int, shape (rows, columns)
         0 outside clusters, 1 in the cluster with the highest peak, 2 in the next, and so on.
+
+    Examples
+    --------
+    >>> label_clusters(np.array([[4, 0, 5, 5]]), 3)
+    array([[2, 0, 1, 1]])
     """
     t_map = np.asarray(t_map)
     if t_map.ndim != 2 or not np.isfinite(t_map).all():
@@ -250,6 +318,13 @@ def cluster_table(
           of its random-field and Bonferroni p.
         - ``start``, ``stop``, ``low_freq``, ``high_freq``: the box around it. These describe the
           cluster; they are not estimates of where the effect begins and ends.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(20, 2, 2))
+    >>> t_map = np.array([[0, 0], [0, 6.0]])
+    >>> cluster_table(t_map, 3, 19, estimate_smoothness(noise), [4, 8], [0, 0.1]).peak_freq.item()
+    8
     """
     labels = label_clusters(t_map, height)
     if not labels.shape == (len(freqs), len(times)) == smoothness.resels_per_pixel.shape:
