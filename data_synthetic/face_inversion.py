@@ -91,6 +91,15 @@ class Truth:
     coupling_depth: float
     spike_trials: dict[str, np.ndarray]
 
+    def raises_power(self, channel: str, weights: Mapping[str, float]) -> bool:
+        """Whether a contrast of labels is above zero anywhere in `channel`'s noiseless response."""
+        responsive, courses = [self.channels["IOG"], self.channels["AMY"]], self.log_amplitude
+        total = np.zeros_like(courses[CONDITIONS[0]])
+        for label, weight in weights.items():
+            own = [course for name, course in courses.items() if name.startswith(label.casefold())]
+            total += weight * np.mean(own, axis=0)
+        return channel in responsive and bool(total[responsive.index(channel)].max() > 0.02)
+
 
 _CHANNELS = {"IOG": "IOG1", "AMY": "AMY1", "quiet": "MTG1", "EOG": "EOG"}
 _BANDS = {"theta": (4.0, 13.0), "beta": (13.0, 32.0), "gamma": (32.0, 150.0)}

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from iutils._mne_input import takes_epochs
-from iutils.spectral.transforms import morlet
+from iutils.spectral.transforms import morlet, morlet_wavelet
 from iutils.spectral.windows import within
 from iutils.stats.glm import smooth_images
 
 _STEP = 0.005  # seconds between the wavelet coefficients that are smoothed
 _PIXELS_PER_FWHM = 6
-_BLOCK = 256  # trials whose unsmoothed maps are in memory at once
+_FEW = 12  # an octave with fewer frequencies is quicker through an FFT
+_BLOCK = 64  # trials whose unsmoothed maps are in memory at once
 
 
 @takes_epochs
@@ -26,6 +28,8 @@ def power_images(
     fwhm: Sequence[float] = (12.0, 0.096),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Morlet power of each trial in decibels from its own baseline, cropped and smoothed.
+
+    These are the images of Sato et al. (2018).
 
     Parameters
     ----------
@@ -48,6 +52,12 @@ def power_images(
     images : float32 ndarray, shape (trials, freqs, image_times)
     image_times : ndarray
         About 5 ms apart, or a multiple of that which leaves six pixels to the FWHM.
+
+    Examples
+    --------
+    >>> trials, times = example_raw.get_data()[:, :500], np.arange(-250, 250) / 250
+    >>> power_images(trials, times, np.arange(20, 60, 2))[0].shape
+    (8, 20, 44)
     """
     epochs, times, freqs = np.asarray(epochs), np.asarray(times), np.asarray(freqs, float)
     if epochs.ndim != 2 or not len(epochs) or times.shape != epochs.shape[1:] or times.size < 2:
@@ -61,6 +71,10 @@ def power_images(
     if not np.ptp(epochs, axis=1).all():
         raise ValueError("A trial is flat, so its power has no logarithm; drop it.")
     sfreq = (len(times) - 1) / (times[-1] - times[0])
+    if freqs[-1] >= sfreq / 2 or not np.isfinite(epochs).all():
+        raise ValueError(
+            f"Give finite epochs, and freqs below the Nyquist frequency, {sfreq / 2:g} Hz."
+        )
     margin = 3 * n_cycles / (2 * np.pi * freqs[0])
     first, last = min(window[0], baseline[0]), max(window[1], baseline[1])
     if first - margin < times[0] - 2 / sfreq or last + margin > times[-1] + 2 / sfreq:
@@ -78,30 +92,42 @@ def power_images(
         raise ValueError(f"The window {window} and baseline {baseline} must each last over 10 ms.")
     pixels = (fwhm[0] / spacing[0], fwhm[1] * sfreq / decim)
     every = max(1, int(pixels[1] / _PIXELS_PER_FWHM))
-    images = []
-    for start in range(0, len(epochs), _BLOCK):
-        maps = _decibels(epochs[start : start + _BLOCK], sfreq, freqs, n_cycles, samples, decim)
-        maps = maps[..., shown] - maps[..., resting].mean(axis=-1, keepdims=True)
-        images.append(smooth_images(maps, pixels, step=(1, every)))
-    return np.concatenate(images), times[samples][shown][::every]
-
-
-def _decibels(
-    epochs: np.ndarray,
-    sfreq: float,
-    freqs: np.ndarray,
-    n_cycles: float,
-    samples: np.ndarray,
-    decim: int,
-) -> np.ndarray:
-    """Log power at `samples`. Each octave is given only the samples that its wavelets reach."""
-    power = np.empty((len(epochs), len(freqs), len(samples)), np.float32)
+    # Cropping, subtracting the baseline and smoothing are linear: one matrix for each axis.
+    unit = np.eye(len(samples), dtype=np.float32)
+    over_time = smooth_images(unit[:, shown], (0, pixels[1]), (1, every))
+    over_time -= resting[:, None] / np.float32(resting.sum())
+    over_time *= np.float32(10 / np.log(10))  # the natural logarithm is several times quicker
+    over_freqs = smooth_images(np.eye(len(freqs), dtype=np.float32), (0, pixels[0]))
     octaves = np.log2(freqs / freqs[0]).astype(int)
-    for octave in np.unique(octaves):
-        rows = octaves == octave
-        reach = int(np.ceil(5 * n_cycles / (2 * np.pi * freqs[rows][0]) * sfreq / decim))
-        lead = min(reach, samples[0] // decim)
-        piece = epochs[:, samples[0] - lead * decim : samples[-1] + reach * decim + 1]
-        octave_power = morlet(piece, sfreq, freqs[rows], n_cycles, decim=decim, output="power")
-        power[:, rows] = octave_power[..., lead : lead + len(samples)]
-    return 10 * np.log10(np.maximum(power, np.finfo(np.float32).tiny, out=power), out=power)
+    n_slow = np.argmax(np.append(np.bincount(octaves)[octaves] >= _FEW, True))
+    banks = [_bank(freqs[octaves == o], sfreq, n_cycles) for o in np.unique(octaves[n_slow:])]
+    images = np.empty((len(epochs), len(freqs), over_time.shape[1]), np.float32)
+    for first in range(0, len(epochs), _BLOCK):
+        block = epochs[first : first + _BLOCK, samples[0] % decim :].astype(np.float32)
+        at = slice(samples[0] // decim, samples[-1] // decim + 1)
+        power = [_power(block, bank, at, decim) for bank in banks]
+        if n_slow:
+            slow = morlet(block, sfreq, freqs[:n_slow], n_cycles, decim=decim, output="power")
+            power.insert(0, slow[..., at].transpose(2, 0, 1))
+        level = np.concatenate(power, axis=2)
+        np.log(np.maximum(level, np.finfo(np.float32).tiny, out=level), out=level)
+        smoothed = np.tensordot(over_time, level, (0, 0)) @ over_freqs
+        images[first : first + _BLOCK] = smoothed.transpose(1, 2, 0)
+    return images, times[samples][shown][::every]
+
+
+def _bank(freqs: np.ndarray, sfreq: float, n_cycles: float) -> np.ndarray:
+    """``(lags, 2 * freqs)``: the wavelets' real parts, then their imaginary ones."""
+    wavelets = [morlet_wavelet(freq, sfreq, n_cycles) for freq in freqs]
+    bank = np.zeros((len(wavelets[0]), len(wavelets)), np.complex64)
+    for column, wavelet in zip(bank.T, wavelets, strict=True):
+        column[(len(bank) - len(wavelet)) // 2 :][: len(wavelet)] = wavelet
+    return np.hstack([bank.real, bank.imag])
+
+
+def _power(epochs: np.ndarray, bank: np.ndarray, at: slice, decim: int) -> np.ndarray:
+    """``(moments, trials, freqs)``, as one matrix product for each moment that is wanted."""
+    padded = np.pad(epochs, [(0, 0), (len(bank) // 2, len(bank) // 2)])
+    parts = sliding_window_view(padded, len(bank), axis=1)[:, ::decim][:, at].swapaxes(0, 1) @ bank
+    real, imaginary = np.split(np.square(parts, out=parts), 2, axis=2)
+    return real + imaginary

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
-from iutils.preprocess.pipeline import task_epochs
+from iutils.preprocess.pipeline import TaskEpochs, task_epochs
 from iutils.preprocess.trials import outlier_trials, regress_out
 
 # A fixed limit that takes a larger share of the trials is cutting into ordinary activity, and
@@ -39,6 +39,30 @@ class TrialPool:
     epochs: dict[str, np.ndarray]
     trials: dict[str, pd.DataFrame]
     rejected: dict[str, np.ndarray]
+
+
+def clean_trials(
+    cut: TaskEpochs, max_amplitude: float | None
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Reject outliers, and regress the EOG out of the other trials, for each channel by itself.
+
+    Returns all the epochs, which of ``(trials, channels)`` are kept, and any notes.
+    """
+    epochs, waived = cut.epochs.astype(np.float32), []
+    kept = np.zeros(epochs.shape[:2], bool)
+    for row, name in enumerate(cut.contacts["name"]):
+        channel, limit = epochs[:, row : row + 1], max_amplitude
+        if outlier_trials(channel, limit, max_sd=None).mean() > _MOST_REJECTED:
+            limit = None
+            waived.append(name)
+        keep = ~outlier_trials(channel, limit) & (np.ptp(channel[:, 0], axis=1) > 0)
+        if keep.sum() > 1:
+            channel[keep], kept[:, row] = regress_out(channel[keep], cut.eyes[keep]), keep
+    note = (
+        f"On {', '.join(waived)}, over a quarter of the trials pass max_amplitude, so only the "
+        "5 SD rule was applied. Check the unit, or raise max_amplitude."
+    )
+    return epochs, kept, [note] if waived else []
 
 
 def pool_trials(
@@ -74,6 +98,11 @@ def pool_trials(
     Returns
     -------
     TrialPool
+
+    Examples
+    --------
+    >>> pool_trials([example_raw] * 2, ["face"], (-0.2, 0.5), max_amplitude=None).target
+    'A1'
     """
     names = [target] if isinstance(target, str) else list(target or [])
     parts: dict[str, list[tuple[np.ndarray, pd.DataFrame, np.ndarray]]] = defaultdict(list)
@@ -94,23 +123,12 @@ def pool_trials(
                 f"Recording {number + 1} has no channel {' or '.join(names)}. Add one of its "
                 f"channels to target: {', '.join(present)}."
             )
-        table, waived = pd.DataFrame({"recording": number, "label": events["condition"]}), []
+        table = pd.DataFrame({"recording": number, "label": events["condition"]})
+        cleaned, kept, waived = clean_trials(cut, max_amplitude)
+        notes += waived
         for row, name in enumerate(present):
-            channel = cut.epochs[:, [row]].astype(np.float32)
-            limit = max_amplitude
-            if outlier_trials(channel, limit, max_sd=None).mean() > _MOST_REJECTED:
-                limit = None
-                waived.append(name)
-            kept = ~outlier_trials(channel, limit) & (np.ptp(channel[:, 0], axis=1) > 0)
-            kept &= kept.sum() > 1
-            cleaned = regress_out(channel[kept], cut.eyes[kept]) if kept.any() else channel[kept]
-            key = "/".join(names) if name == own else name
-            parts[key].append((cleaned[:, 0], table[kept], channel[~kept, 0]))
-        if waived:
-            notes.append(
-                f"On {', '.join(waived)}, over a quarter of the trials pass max_amplitude, so only "
-                "the 5 SD rule was applied. Check the unit, or raise max_amplitude."
-            )
+            key, keep = "/".join(names) if name == own else name, kept[:, row]
+            parts[key].append((cleaned[keep, row], table[keep], cleaned[~keep, row]))
     if not clocks:
         raise ValueError("There are no recordings to pool. Give one or more.")
 
