@@ -96,10 +96,11 @@ def measure(
     lowest = max(settings.freq_range[0], 1)
     margin = 3 * settings.n_cycles / (2 * np.pi * lowest)
     edges = *settings.baseline, *settings.test_window
+    window = min(edges) - margin, max(edges) + margin
     labels = [*(settings.contrast or settings.conditions or []), *(settings.event_labels or [])]
-    chain = {"highpass": 0.5, "sfreq": settings.sfreq, "keep_eog": True, "margin": margin}
+    chain = {"highpass": 0.5, "sfreq": settings.sfreq, "keep_eog": True, "padding": margin}
     try:
-        raw, events = subject.trials([*map(str, labels)] or None, (min(edges), max(edges)), **chain)
+        raw, events = subject.trials([*map(str, labels)] or None, window, **chain)
     except ValueError as fault:
         if "usable events" not in str(fault):
             raise
@@ -107,7 +108,7 @@ def measure(
             f"Wavelets at {lowest:g} Hz add {margin:.2f} s a side: a higher freq_range adds less."
         )
         raise ValueError(f"{fault} {cure}") from None
-    cut = cut_trials(raw, events, (min(edges) - margin, max(edges) + margin))
+    cut = cut_trials(raw, events, window)
     names, rows = cut.contacts["name"].tolist(), _target_rows(cut.contacts, target, subject)
     # A wavelet's band must fit below the Nyquist frequency as well.
     top = min(settings.freq_range[1], cut.sfreq / 2 / (1 + 3 / settings.n_cycles))
