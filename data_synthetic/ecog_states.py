@@ -118,6 +118,15 @@ class Truth:
     broadband: bool
     networks: dict[str, np.ndarray]
 
+    @property
+    def findings(self) -> list[str]:
+        """The ids of notebook 07's findings that are true here."""
+        by_state = [f"cross_state_{name}" for name in ("phase", "amplitude", "imc", "distance")]
+        ids = ["architecture", "zero_lag", "broadband" if self.broadband else "band_limited"]
+        ids += by_state * self.across_states + ["scenario"] * (self.scenario == "IV")
+        ids += ["cross_band_phase", "cross_band_amplitude"] * self.across_bands
+        return [] if self.scenario == "none" else ids
+
 
 def simulate(
     size: str = "class",

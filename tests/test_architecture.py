@@ -7,6 +7,7 @@ from scipy import stats as scipy_stats
 from scipy.spatial.distance import cdist
 
 from iutils import stats
+from iutils.methods.intrinsic_architecture.matrix_similarity import jackknife_error
 
 POSITIONS = 0.01 * np.indices((4, 5)).reshape(2, -1).T
 DISTANCES = cdist(POSITIONS, POSITIONS)
@@ -34,12 +35,39 @@ def test_correlations_are_those_of_numpy(null):
         np.testing.assert_allclose(ours, plain, atol=1e-4)
 
 
-def test_fourier_surrogates_keep_the_amplitude_spectrum():
-    matrix = symmetric(np.random.default_rng(0))
-    np.fill_diagonal(matrix, stats.upper_triangle(matrix).mean())
-    surrogate = next(stats.matrix_surrogates(matrix))
-    np.testing.assert_allclose(abs(np.fft.fft2(surrogate)), abs(np.fft.fft2(matrix)), atol=1e-9)
-    assert not np.allclose(surrogate, surrogate.T)
+def test_fourier_surrogates_mirror_an_image_with_the_amplitude_spectrum():
+    matrix = symmetric(np.random.default_rng(1)) * (1 - np.eye(20))
+    noise = np.fft.fft2(np.random.default_rng(0).standard_normal((20, 20)))
+    noise[0, 0] = 1
+    image = np.triu(np.fft.ifft2(np.fft.fft2(matrix) * noise / abs(noise)).real, 1)
+    np.testing.assert_allclose(next(stats.matrix_surrogates(matrix)), image + image.T, atol=1e-9)
+
+
+@pytest.mark.parametrize("null", ["fourier", "distance"])
+def test_ignored_pairs_play_no_part(null):
+    matrices, ignore = symmetric(np.random.default_rng(0), 2), DISTANCES < 0.011
+    r, null_r = stats.spatial_correlation(matrices, null, DISTANCES, 3, ignore=ignore)
+    kept = stats.upper_triangle(matrices)[:, ~stats.upper_triangle(ignore)]
+    np.testing.assert_allclose(r, np.corrcoef(kept))
+    _, again = stats.spatial_correlation(matrices + 9 * ignore, null, DISTANCES, 3, ignore=ignore)
+    np.testing.assert_allclose(again, null_r, atol=1e-5)
+
+
+def test_the_jackknife_is_that_of_explicit_omissions():
+    a, b = symmetric(np.random.default_rng(0), 2) + 9 * DECAY
+    each = [
+        np.corrcoef(stats.upper_triangle(np.delete(np.delete([a, b], k, 1), k, 2)))[0, 1]
+        for k in range(20)
+    ]
+    assert jackknife_error(a, b, np.zeros((20, 20), bool)) == pytest.approx(19**0.5 * np.std(each))
+
+
+def test_the_null_keeps_distance_where_it_is_known():
+    partly = DISTANCES.copy()
+    partly[0] = partly[:, 0] = np.nan
+    matrices = DECAY + 0.02 * symmetric(np.random.default_rng(0), 2)
+    some, none = (stats.spatial_correlation(matrices, "distance", d, 20)[1] for d in (partly, None))
+    assert some[:, 0, 1].mean() > 0.8 > 0.2 > none[:, 0, 1].mean()
 
 
 def test_distance_surrogates_keep_each_contacts_strength_and_the_trend():

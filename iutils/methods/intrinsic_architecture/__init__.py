@@ -10,6 +10,7 @@ from .architecture import correspondence as correspondence
 from .band_dynamics import broadband_test as broadband_test
 from .band_dynamics import temporal_correlation as temporal_correlation
 from .band_dynamics import temporal_moments as temporal_moments
+from .by_state import StateCoupling
 from .by_state import measure as measure
 from .matrix_similarity import matrix_surrogates as matrix_surrogates
 from .matrix_similarity import remove_distance as remove_distance
@@ -17,6 +18,7 @@ from .matrix_similarity import spatial_correlation as spatial_correlation
 from .matrix_similarity import upper_triangle as upper_triangle
 from .published import published_tests as published_tests
 from .summaries import describe as describe
+from .summaries import five_tests as five_tests
 from .summaries import overview as overview
 from .verdicts import conclusion as conclusion
 from .verdicts import controlled_tests as controlled_tests
@@ -47,3 +49,8 @@ def analyse(data: Any, **parameters: Any) -> Result:
     published = published_tests(measured, settings)
     result = controlled_tests(measured, settings)
     return result.add(published, describe(measured, published), cohort.record)
+
+
+def measure_first(data: Any, **parameters: Any) -> StateCoupling:
+    """The matrices of the first subject alone, from the arguments of `analyse`."""
+    return open_cohort(data, settings_for("07", parameters)).first(measure)

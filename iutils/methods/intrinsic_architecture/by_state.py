@@ -145,9 +145,9 @@ def measure(subject: Subject) -> StateCoupling:
                         courses[name].append(course)
     # Not every file need have the positions.
     contacts = max(map(io.contacts, raws.values()), key=lambda table: table["x"].count())
-    if 0 < (unplaced := contacts["x"].isna().sum()) < n:
+    if unplaced := contacts["x"].isna().sum():
         subject.note(
-            f"{unplaced} of {n} channels have no position; distance is fitted on the rest."
+            f"{unplaced} of {n} channels have no position, and enter no curve of distance."
         )
     spectra = [np.array(crosses.pop(k)) for k in range(len(states))]
     unit = [_unit_power(cross) for cross in spectra]

@@ -27,8 +27,9 @@ def prepared_tasks(subject: Subject) -> dict[str, BaseRaw]:
     _require_enough(len(names), f"good contacts are common to {listing(tasks)}")
     for pair in combinations(raws.items(), 2):
         _require_same_contacts(dict(pair), names)
-    if lost := [name for name in dict.fromkeys(chain(*good)) if name not in names]:
-        subject.note(f"Left out, as bad or missing in another recording: {listing(lost)}.")
+    everywhere = set.intersection(*(set(raw.ch_names) for raw in raws.values()))
+    if lost := [name for name in dict.fromkeys(chain(*good)) if name not in everywhere]:
+        subject.note(f"Left out, as missing in a recording: {listing(lost)}.")
     for task, own in zip(tasks, good, strict=True):
         # Before the reference, so that an average is over the same contacts everywhere.
         raws[task].info["bads"] += [name for name in own if name not in names]

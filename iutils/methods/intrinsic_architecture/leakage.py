@@ -80,6 +80,9 @@ def far_coupling(halves: np.ndarray, far: np.ndarray) -> tuple[float, float]:
         fitted = np.einsum("...ij,...j->...i", partial, loads) / (loads**2 @ far + 1e-12)
         loads = (loads + fitted) / 2
     rest = partial - loads[..., :, None] * loads[..., None, :] * far
+    # Where no such product exists the fit runs away, and none is removed.
+    worse = (rest**2).sum(axis=(-2, -1)) > (partial**2).sum(axis=(-2, -1))
+    rest[worse] = partial[worse]
     product = rest[0] * rest[1]
     totals = (np.sign(product) * np.sqrt(np.abs(product))).mean(axis=0).sum(axis=1)
     without = ((totals.sum() - 2 * totals) / (far.sum() - 2 * far.sum(axis=1)))[far.any(axis=1)]

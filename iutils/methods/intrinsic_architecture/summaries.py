@@ -5,9 +5,10 @@ import pandas as pd
 
 from iutils.analysis import Result
 
-from .by_state import MEASURES
-from .matrix_similarity import spatial_correlation, upper_triangle
-from .published import Measured
+from .architecture import ask, pooled
+from .by_state import MEASURES, StateCoupling
+from .matrix_similarity import nuisance_basis, spatial_correlation, square, upper_triangle
+from .published import Measured, views
 
 
 def inventory(measured: Measured) -> pd.DataFrame:
@@ -43,7 +44,7 @@ def fall(cross_state: pd.DataFrame) -> pd.DataFrame:
     """
     rows = []
     for name, title in MEASURES.items():
-        own = cross_state[cross_state["measure"].to_numpy() == name]
+        own = cross_state[cross_state["measure"].to_numpy() == name].dropna(subset="ceiling")
         for how, across, within in [
             ("as published", "r", "split_half"),
             ("like with like", "r_of_halves", "ceiling"),
@@ -101,13 +102,49 @@ def pairs(measured: Measured) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def beyond_distance(one: StateCoupling) -> np.ndarray:
+    """PLV less what distance and the contacts' strengths explain, shaped like ``static``."""
+    basis = nuisance_basis(len(one.shared), one.distances, one.shared)
+    values = upper_triangle(one.static["plv"] * ~one.shared)
+    return square(values - values @ basis @ basis.T, len(one.shared))
+
+
+def contacts(measured: Measured) -> pd.DataFrame:
+    """Every channel, with how alike its links `beyond_distance` are across states."""
+    tables = []
+    for one in measured.values():
+        links = beyond_distance(one)  # each row has a mean of zero
+        links /= np.linalg.norm(links, axis=-1, keepdims=True) + 1e-12
+        r = (links[0] * links[one.active]).sum(axis=-1).mean(axis=(0, 1))
+        table = one.contacts[["name", "region", "x", "y", "z", "native_space"]]
+        tables.append(table.assign(subject=one.name, cross_state_r=r))
+    return pd.concat(tables, ignore_index=True)
+
+
+def five_tests(one: StateCoupling) -> pd.DataFrame:
+    """One subject's cross-state r under the paper's three tests and two of ours."""
+    rows = {}
+    for title, name, null in [
+        ("PLV, Fourier null", "plv", "fourier"),
+        ("PLV less spline, Fourier null", "distance", "fourier"),
+        ("ImC, Fourier null", "imc", "fourier"),
+        ("PLV, distance null", "plv", "distance"),
+        ("Lagged coupling, distance null", "lagged", "distance"),
+    ]:
+        if view := one.lags.get(name) or views(one, name):
+            static, distances = view[1][[0, *one.active]], one.distances[np.ix_(view[0], view[0])]
+            rows[title] = pooled([ask(static, static[:2], null, distances, 99, 0)["states"]])
+    return pd.DataFrame(rows).T
+
+
 def describe(measured: Measured, published: Result) -> Result:
-    """All of these tables."""
+    """The tables that are saved with a result."""
     tables = {
         "states_by_subject": inventory(measured),
         "fall": fall(published.own_tables["cross_state"]),
         "lattice_summary": lattice_summary(published.own_tables["correspondence"]),
         "between_measures": between_measures(measured),
         "pairs": pairs(measured),
+        "contacts": contacts(measured),
     }
     return Result(tables=tables)

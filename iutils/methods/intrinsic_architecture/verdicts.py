@@ -117,10 +117,10 @@ def conclusion(result: Result) -> str:
     row = result["scenario"]
     if row.value is None or row.verdict == "untestable":
         return f"No verdict. {row.reason}"
-    beyond = " Far contacts also share a pattern without a lag." * result["zero_lag"].detected
-    return (
-        f"Verdict: {list(SCENARIOS.values())[int(row.value)]}.{beyond} {row.warning or ''}".strip()
-    )
+    sentence = f"Verdict: {list(SCENARIOS.values())[int(row.value)]}."
+    if row.warning and row.value in (2, 4):
+        sentence += f" {row.warning}"
+    return sentence + " Far contacts do share a zero-lag pattern." * result["zero_lag"].detected
 
 
 def _about(some: list[Evidence]) -> dict[str, Any]:
