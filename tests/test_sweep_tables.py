@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from iutils.parameters import parse_cell
@@ -61,6 +62,15 @@ def test_tables_as_they_are_saved(read, content):
 def test_faulty_tables_name_the_line_and_the_cause(read, content, said):
     with pytest.raises(ValueError, match=said):
         read(content)
+
+
+def test_a_workbook_is_a_table(tmp_path):
+    book = openpyxl.Workbook()
+    rows = [["01", "0,5", False, "Zoë"], ["02", 2, True], ["Total", 2.5]]
+    for row in [["subject", "effect", "notch", "label"], *rows]:
+        book.active.append(row)
+    book.save(tmp_path / "rows.xlsx")
+    assert settings.read_rows(DECLARED, tmp_path / "rows.xlsx") == ROWS
 
 
 def test_a_last_row_that_only_happens_to_be_a_sum_is_a_run(read):

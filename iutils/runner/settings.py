@@ -142,7 +142,7 @@ class _TextLoader(parameters.TextLoader):
 
 
 def _read_yaml(path: Path) -> Any:
-    from iutils.io.tables import read_text
+    from iutils.io.files import read_text
 
     if path.is_file() and path.stat().st_size > MAX_YAML_BYTES:
         raise ValueError(f"{path.name} is beyond the limit of 1 MB for a file of parameters.")
@@ -194,8 +194,7 @@ def _table(declared: Declared, path: Path) -> list[tuple[str, dict[str, Any], st
     """For each row: where it stands, its values, and the table's separator."""
     from iutils.io.tables import column_key, read_table
 
-    table = read_table(path, declared)
-    _require_few(len(table), path)
+    table = read_table(path, declared, max_rows=MAX_ROWS)
     firsts = {line: next(filter(None, cells), "") for line, *cells in table.itertuples(name=None)}
     # "#effect" is a header that NumPy wrote as a comment, not a column of notes.
     spellings = {column_key(name): name for name in declared}
@@ -223,7 +222,7 @@ def _table(declared: Declared, path: Path) -> list[tuple[str, dict[str, Any], st
             f"{path.name}, line {last} looks like a summary of the rows above. Remove it or, if "
             "it is a run, move it up."
         )
-    delimiter = table.attrs["delimiter"]
+    delimiter = table.attrs["delimiter"] or "\t"  # a workbook may hold numbers as text too
     return [(f"{path.name}, line {line}", row, delimiter) for line, row in rows.items()]
 
 
@@ -243,11 +242,6 @@ def _sums_up(declared: Declared, rows: list[dict[str, str]], label: str) -> bool
         return False
     lacks = any(name not in last and all(name in row for row in above) for name in above[0])
     return bool(sums) and all(sums) and lacks
-
-
-def _require_few(rows: int, path: Path) -> None:
-    if rows > MAX_ROWS:
-        raise ValueError(f"{path.name} makes {rows:,} rows; the limit is {MAX_ROWS:,}. Split it.")
 
 
 def _from_cell(parameter: Parameter | None, cell: Any, delimiter: str | None) -> Any:
@@ -280,7 +274,8 @@ def _axes(declared: Declared, grid: Any, path: Path) -> dict[str, list[Any]]:
     if not isinstance(grid, dict) or not grid:
         raise ValueError(f"{path.name} should have a line `name: [value, value]` for each axis.")
     axes = {name: _axis(declared.get(name), name, value, path) for name, value in grid.items()}
-    _require_few(math.prod(map(len, axes.values())), path)
+    if (count := math.prod(map(len, axes.values()))) > MAX_ROWS:
+        raise ValueError(f"{path.name} makes {count:,} rows; the limit is {MAX_ROWS:,}. Split it.")
     return axes
 
 
