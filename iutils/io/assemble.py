@@ -128,9 +128,9 @@ def _apply_settings(source: Source, settings: dict[str, Any]) -> None:
         source.notes.append(
             f"The sidecar says {stated:g} Hz, but the file's own {source.sfreq:g} Hz was used."
         )
-    stated, length = positive(settings.get("RecordingDuration")), source.n_times / source.sfreq
-    if stated and length + sum(source.gaps) < 0.99 * stated - 1:
-        source.notes.append(f"The sidecar says {stated:g} s, but the file holds only {length:g} s.")
+    stated, held = positive(settings.get("RecordingDuration")), source.n_times / source.sfreq
+    if stated and held + sum(source.gaps) < 0.99 * stated - 1:
+        source.notes.append(f"The sidecar says {stated:g} s, but the file holds only {held:g} s.")
     length = positive(settings.get("EpochLength"))
     if settings.get("RecordingType") == "epoched" and length and not source.joins:
         source.joins = list(np.arange(length, source.n_times / source.sfreq, length))

@@ -25,9 +25,9 @@ from iutils.io.variables import describe, find_electrodes, is_positions, load_va
 
 NAME_COLUMNS = ("name", "channel", "channel_name", "ch_name", "contact", "contact_name", "label")
 _NAMES = (*NAME_COLUMNS, "electrode", "electrode_name", "channel_label", "contact_label")
-_REGIONS = ("region", "anatomical_location", "anatomy", "anat", "area", "roi", "brain_region")
-_REGIONS += ("anatomical_label", "location", "atlas", "atlas_label", "freesurfer", "fs_label")
-_REGIONS += ("aparc_aseg", "aparc", "desikan_killiany", "dk", "dkt", "destrieux", "aal", "aseg")
+_REGIONS = ["region", "anatomical_location", "anatomy", "anat", "area", "roi", "brain_region"]
+_REGIONS += ["anatomical_label", "location", "atlas", "atlas_label", "freesurfer", "fs_label"]
+_REGIONS += ["aparc_aseg", "aparc", "desikan_killiany", "dk", "dkt", "destrieux", "aal", "aseg"]
 # How the columns of positions are named, and the space that such a name states.
 _AXIS_FORMS = dict.fromkeys(["{}", "coord{}", "{}coord", "pos{}", "loc{}"], "") | {
     form: space
@@ -127,7 +127,9 @@ def parse_electrodes(
 
 def _names(table: pd.DataFrame, channels: Sequence[str]) -> tuple[list[str], list[str]]:
     """The names that match most channels, and the columns that they come from."""
-    choices = {(c,): table[c] for name in _NAMES if (c := find_column(table, [name]))}
+    choices: dict[tuple[str, ...], pd.Series] = {
+        (c,): table[c] for name in _NAMES if (c := find_column(table, [name]))
+    }
     shaft = find_column(table, ["shaft", "electrode", "electrode_name", "lead"])
     if shaft and (number := find_column(table, ["number", "contact_number", "contact"])):
         choices[shaft, number] = table[shaft] + " " + table[number]

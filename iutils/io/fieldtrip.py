@@ -45,7 +45,7 @@ def read_structure(path: Path, variables: Variables, key: str, options: Options)
 
     labels = list(map(str, np.ravel(own["label"])))
     times = list(own["time"] if own["time"].dtype == object else np.atleast_2d(own["time"]))
-    trials = own["trial"]
+    trials: Any = own["trial"]
     if trials.dtype != object:  # loading drops the axes of a single trial or channel
         fits = trials.size % (len(labels) * trials.shape[-1]) == 0
         trials = trials.reshape(-1, len(labels), trials.shape[-1]) if fits else [trials]
@@ -57,7 +57,7 @@ def read_structure(path: Path, variables: Variables, key: str, options: Options)
             "the structure with ft_checkdata."
         )
     sfreq = find_rate(path, options.sfreq, own.get("fsample"), times[0])
-    if abs((step := np.median(np.diff(times[0]))) * sfreq - 1) > 0.01:
+    if abs((step := np.median(np.diff(times[0][:1000]))) * sfreq - 1) > 0.01:
         raise ValueError(
             f"{path.name}: the rate is {sfreq:g} Hz, but {prefix}time has steps of {step:g} s. "
             "Mend the one that is wrong."

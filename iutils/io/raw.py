@@ -18,12 +18,14 @@ class Raw(BaseRaw):
     def __init__(self, info: mne.Info, read: Reader, n_times: int, preload: bool = False) -> None:
         rows = np.arange(info["nchan"])
         if preload:
-            data = np.require(read(rows, 0, n_times), float, "CWO")  # copied, if it is a view
+            data = np.require(
+                read(rows, 0, n_times), float, ["C", "W", "O"]
+            )  # copied, if it is a view
             super().__init__(info, data, verbose="error")
         else:
             extras = [{"read": _Shared(read), "rows": rows}]
             super().__init__(info, last_samps=[n_times - 1], raw_extras=extras, verbose="error")
-        self._init_kwargs = {}  # MNE would keep `read`, and all that it holds
+        self._init_kwargs: Any = {}  # MNE would keep `read`, and all that it holds
 
     def _read_segment_file(
         self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
@@ -61,7 +63,7 @@ def make_info(
         info["chs"][i]["loc"][:6] = *positions[i], 0, 0, 0
     if placed.size:
         with info._unlock():  # set_montage is slow; in any frame but "head", MNE moves positions
-            points = {names[i]: positions[i] for i in placed}
+            points = {names[i]: positions[i] for i in placed.tolist()}
             info["dig"] = mne.channels.make_dig_montage(points, coord_frame="head").dig
     return info
 

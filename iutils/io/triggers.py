@@ -43,7 +43,7 @@ def channel_events(
         return [], f"{name} holds no codes. If it holds pulses, name it as event_channel."
     starts, lengths, levels = _stretches(_lit(values, sfreq) if codes is None else codes)
     require_few(len(starts) // 2, "events", f"The channel {name}")
-    rest = _resting_level(levels, lengths, polarity)
+    rest = _resting_level(levels, lengths, polarity, codes is not None)
 
     spans: list[list[Any]] = []  # first sample, one past the last, level
     for start, length, level in zip(starts, lengths, levels, strict=True):
@@ -82,16 +82,18 @@ def _commonest(levels: np.ndarray, lengths: np.ndarray) -> float:
     return distinct[np.bincount(index, lengths).argmax()]
 
 
-def _resting_level(levels: np.ndarray, lengths: np.ndarray, polarity: str | None) -> float:
+def _resting_level(
+    levels: np.ndarray, lengths: np.ndarray, polarity: str | None, are_codes: bool = True
+) -> float:
     if polarity:
         return levels.min() if polarity == "up" else levels.max()
+    # A stimulus may fill most of a trial, but a recording begins and ends outside the task.
+    at_ends = lengths[levels == levels[0]].sum() / lengths.sum() * (levels[0] == levels[-1])
+    if are_codes and 0 in levels:
+        return levels[0] if at_ends > 0.5 else 0
     if len(set(levels)) == 2:
-        # A stimulus may fill most of a trial, but the longest wait is outside the task.
-        waits = lengths.copy()
-        waits[0] += lengths[-1] * (levels[0] == levels[-1])
-        return levels[waits.argmax()]
-    commonest = _commonest(levels, lengths)
-    return commonest if 0 not in levels or levels[0] == commonest == levels[-1] else 0
+        return levels[0] if at_ends > 0.1 else levels[lengths.argmax()]
+    return _commonest(levels, lengths)
 
 
 def _codes(values: np.ndarray, sfreq: float, maybe_analogue: bool) -> np.ndarray | None:

@@ -37,7 +37,7 @@ def _end_to_end(
         parts = []
         for i in np.flatnonzero((ends > start) & (ends - sizes < stop) & (sizes > 0)):
             first = ends[i] - sizes[i]
-            parts.append(read(i, picks, max(start - first, 0), min(stop - first, sizes[i])))
+            parts.append(read(int(i), picks, max(start - first, 0), min(stop - first, sizes[i])))
         return np.concatenate(parts, axis=1)
 
     return joined

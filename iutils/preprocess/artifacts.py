@@ -77,9 +77,10 @@ def mark_artifacts(
     A window is corrupted when at least `share` of the contacts have `artifact_scores` above
     `threshold` at more than half of the frequencies. Spikes on a few contacts pass.
 
-    The ``"robust"`` `rule` also marks slow transients, such as a pulled cable, which reach too few
-    frequencies for that: scores above twice the `threshold` at over 40% of the frequencies below
-    32 Hz, on three quarters of at least eight contacts. ``"paper"`` is the published rule alone.
+    That, with means, is the ``"paper"`` `rule`. The ``"robust"`` one marks the same windows, and
+    those where it holds with medians on at least three contacts. It also marks slow transients,
+    such as a pulled cable, which reach too few frequencies: scores above twice the `threshold` at
+    over 40% of the frequencies below 32 Hz, on three quarters of at least eight contacts.
 
     >>> import mne
     >>> volts = np.random.default_rng(0).normal(0, 5e-5, (8, 15000))
@@ -89,10 +90,25 @@ def mark_artifacts(
     True
     """
     scores, freqs, starts = artifact_scores(raw, rule=rule)
-    corrupted = ((scores > threshold).mean(axis=1) > 0.5).mean(axis=0) >= share
-    if rule == "robust" and len(scores) >= 8:  # fewer could all be responding to a stimulus
-        slow = (scores[:, freqs < 32] > 2 * threshold).mean(axis=1) > 0.4
-        corrupted |= slow.mean(axis=0) >= 0.75
+
+    def struck(by: np.ndarray) -> np.ndarray:
+        """How many contacts are over the threshold in each window."""
+        return ((by > threshold).mean(axis=1) > 0.5).sum(axis=0)
+
+    if rule == "paper":
+        corrupted = struck(scores) / len(scores) >= share
+    else:
+        # Against medians, the strongest responses of one or two contacts can score as high.
+        count = struck(scores)
+        corrupted = (count / len(scores) >= share) & (count >= 3)
+        if len(scores) >= 8:
+            slow = (scores[:, freqs < 32] > 2 * threshold).mean(axis=1) > 0.4
+            corrupted |= slow.mean(axis=0) >= 0.75
+        seen = scores.any(axis=(0, 1))
+        own = scores[..., seen]  # standardised, these are the paper's scores
+        own -= own.mean(axis=2, keepdims=True)
+        own /= own.std(axis=2, keepdims=True).clip(1e-12)
+        corrupted[seen] |= struck(own) / len(scores) >= share
     marked = raw.copy()
     marked.annotations.append(starts[corrupted] + raw.first_time, WINDOW_SECONDS, "BAD_artifact")
     add_note(marked, f"Marked {corrupted.sum()} of {starts.size} windows as artifacts.")

@@ -83,6 +83,14 @@ def test_single_samples_held_codes_and_a_line_that_rests_high():
     assert [e.onset for e in events(high, 1000, polarity="up")] == [0.5, 1.5, 2.5]
 
 
+def test_blocks_that_outlast_their_rests():
+    t = np.arange(60000) / 500
+    on = (t % 40 >= 5) & (t % 40 < 38)
+    for trace in (on, on + 0.01 * np.random.default_rng(0).standard_normal(t.size)):
+        assert [e.onset for e in events(trace, 500)] == [5, 45, 85]
+    assert [e.onset for e in events(t >= 5, 500)] == [5]
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_a_log_is_aligned_through_offset_drift_and_lost_pulses(seed):
     rng = np.random.default_rng(seed)

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+from types import SimpleNamespace
 
 import mne
 import mne_bids
@@ -233,3 +234,12 @@ def test_bipolar_channels_with_the_names_of_contacts_are_noted(references, noted
     table = pd.DataFrame({"name": ["A1", "A2", "A3"], "type": "SEEG", "reference": references})
     table.to_csv(path.with_name("sub-01_task-go_channels.tsv"), sep="\t", index=False)
     assert any("already bipolar" in note for note in io.notes(io.read_recording(path))) == noted
+
+
+def test_event_columns_and_tissue_of_a_read_recording_are_written(edf, table, tmp_path):
+    events = table("onset,trial_type,rt,correct\n1,a,0.5,true\n2,b,,false\n", "e.csv")
+    raw = io.read_recording(edf(), events, table("name,tissue\nA1,white\nA2,grey\n"))
+    study = SimpleNamespace(name="read", recordings={("01", "a"): lambda: raw})
+    back = io.read_recording(write_bids(study, tmp_path / "bids"))
+    assert list(back.annotations.extras) == list(raw.annotations.extras)
+    assert list(io.contacts(back)["tissue"]) == ["white", "grey", ""]
