@@ -4,12 +4,20 @@ from typing import Any
 
 from iutils.analysis import Result, open_cohort, settings_for
 
+from .checks import model_recovery as model_recovery
+from .checks import noise_models as noise_models
+from .checks import prior_sensitivity as prior_sensitivity
 from .evidence import fit_options as fit_options
+from .evidence import hypotheses as hypotheses
 from .evidence import weigh_contrast as weigh_contrast
 from .steps import conclude as conclude
 from .steps import fit_patient as fit_patient
+from .steps import free_energies as free_energies
 from .trials import FACES as FACES
 from .trials import read_trials as read_trials
+from .verdicts import CLAIMS as CLAIMS
+from .verdicts import UNSEEN as UNSEEN
+from .verdicts import pathway as pathway
 
 __all__ = ["analyse"]
 

@@ -49,6 +49,14 @@ def fit_options(settings: Settings) -> dict[str, Any]:
     return {"noise": settings.noise, "rate": settings.prior_rate, "onset": settings.input_onset}
 
 
+def hypotheses(responses: dcm.Responses, settings: Settings) -> dict[str, dcm.Network]:
+    """The paper's eight models for two conditions, or four wirings for one."""
+    n_regions = responses.y.shape[2] // settings.n_modes
+    if len(responses.y) == 1:
+        return dcm.intrinsic_networks(n_regions)
+    return dcm.modulation_networks(n_regions, settings.modulation)
+
+
 def onsets(settings: Settings) -> list[float | None]:
     """When a modulation may start: with the window, or later if that leaves it 0.1 s."""
     late = [round(settings.input_onset + delay, 6) for delay in _DELAYS]
@@ -58,7 +66,7 @@ def onsets(settings: Settings) -> list[float | None]:
 def weigh_contrast(trials: Trials, sets: dict[str, np.ndarray], settings: Settings) -> Evidence:
     """Fit the eight models, later modulations and the rivals to two sets of trials."""
     responses, options = trials.responses(list(sets.values()), settings), fit_options(settings)
-    models = dcm.modulation_networks(len(trials.names), settings.modulation)
+    models = hypotheses(responses, settings)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # noted by `converged`
         fits = dcm.invert_all(responses, models, **options)
         refit = partial(dcm.invert, responses, start=fits["null"], **options)
@@ -83,7 +91,7 @@ def weigh_contrast(trials: Trials, sets: dict[str, np.ndarray], settings: Settin
     return Evidence(
         tuple(sets),
         sum(map(len, sets.values())),
-        replace(responses, trial_covariance=None),
+        responses,
         fits,
         rivals,
         np.array([null, changed, max(rival, changed + 10) if silent else rival]),
@@ -153,7 +161,7 @@ def weigh_wiring(trials: Trials, settings: Settings) -> Evidence:
     return Evidence(
         (label,),
         len(chosen),
-        replace(responses, trial_covariance=None),
+        responses,
         fits,
         {"each region in its own time": rival},
         np.array([parallel, _mean_evidence(coupled), rival]),

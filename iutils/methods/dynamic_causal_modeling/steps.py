@@ -88,6 +88,13 @@ def contrasts(patients: Mapping[str, Patient]) -> list[str]:
     return list(dict.fromkeys(name for p in patients.values() for name in p.evidence))
 
 
+def free_energies(patients: Mapping[str, Patient]) -> pd.DataFrame:
+    """Patients by models, above the simplest model, in the first contrast."""
+    own = members(patients, contrasts(patients)[0])
+    rows = {name: pd.Series(each.free_energies, list(each.fits)) for name, each in own.items()}
+    return pd.DataFrame(rows).T
+
+
 def region_names(patients: Mapping[str, Patient], settings: Settings) -> list[str]:
     """What to call the regions: their channels or labels, where the patients share them."""
     chains = [patient.contacts for patient in patients.values()]
