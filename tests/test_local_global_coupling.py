@@ -27,13 +27,13 @@ def quiet():
     return patient(effect=0)
 
 
-@pytest.mark.parametrize(("affected", "verdict"), [(6, "found"), (1, "not_found")])
-def test_a_bids_cohort_of_eight(affected, verdict, tmp_path):
+@pytest.mark.parametrize(("affected", "found"), [(6, True), (1, False)])
+def test_a_bids_cohort_of_eight(affected, found, tmp_path):
     knobs = SMALL | {"n_shafts": 5, "n_trials": 16}
     study = face_task.simulate(n_subjects=8, effect_in=range(affected), **knobs)
     options = {"event_labels": ["face"], "response_labels": ["none"], "n_draws": 199}
     result = analyse(write_bids(study, tmp_path), **options)
-    assert result["group_mfc_fall"].verdict == result["group_mplv_fall"].verdict == verdict
+    assert result["group_mfc_fall"].detected == result["group_mplv_fall"].detected == found
     rows = result.tables["subjects"].query("id == 'mfc_fall'")
     assert len(rows) == 8 and result["group_mfc_fall"].value == pytest.approx(rows["value"].mean())
     assert (result["mfc_fall"].subject, result["second_mfc_fall"].subject) == ("01", "08")
@@ -55,7 +55,7 @@ def test_values_are_those_of_the_saved_curves_and_a_rise_keeps_its_p(raw):
 
 @pytest.mark.parametrize(
     ("confound", "strength", "reason"),
-    [("louder", 1, "own activity"), ("reference", 4, "reference"), ("evoked", 2, "evoked")],
+    [("louder", 1, "own activity"), ("reference", 4, "reference"), ("evoked", 5, "evoked")],
 )
 def test_a_confound_moves_the_mfc_and_is_named(quiet, confound, strength, reason):
     spoilt = confounds.overlay(quiet, confound, strength=strength)

@@ -17,6 +17,7 @@ from .measures import shift_test as shift_test
 from .tables import published_tests as published_tests
 from .tables import saved_tables as saved_tables
 from .trials import read_trials as read_trials
+from .variants import Variants as Variants
 from .verdicts import coupling_findings as coupling_findings
 from .verdicts import global_findings as global_findings
 from .verdicts import response_findings as response_findings

@@ -1,6 +1,6 @@
 """From a subject's recording to all that the measures need, in one pass over the trials."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -77,10 +77,11 @@ class Trials:
     """One subject's signals around the `stimuli` and, if there are any, around the `answers`.
 
     `slow` and `fast` are the frequencies of the phase band and the local band that were measured.
-    `no_answers` says why responses that are there cannot be used.
+    `no_answers` says why responses that are there cannot be used. `read` opens the recording anew.
     """
 
     name: str
+    read: Callable[[], BaseRaw]
     contacts: pd.DataFrame
     pairs: np.ndarray
     slow: np.ndarray
@@ -98,13 +99,18 @@ def epoch_span(settings: Settings) -> tuple[float, float]:
     return min(starts), max(stops)
 
 
+def working_rate(settings: Settings) -> float:
+    """Faster recordings are brought down to this: it holds the local band and its smoothing."""
+    return max(1024.0, 4 * settings.local_band[1])
+
+
 def read_trials(subject: Subject) -> Trials:
     """Prepare the recording as notebook 00 does, choose the pairs, and transform the trials."""
     settings = subject.settings
     span, labels, kinds = epoch_span(settings), settings.event_labels, settings.response_labels
     if settings.conditions is not None and len(set(settings.conditions)) != 2:
         raise ValueError(f"conditions is {settings.conditions}: give two labels to compare.")
-    chain: dict[str, Any] = {"sfreq": max(1024, 4 * settings.local_band[1]), "artifacts": "robust"}
+    chain: dict[str, Any] = {"sfreq": working_rate(settings), "artifacts": "robust"}
     raw, stimuli = subject.trials(labels, span, minimum=FEWEST_TRIALS, exclude=kinds, **chain)
     for label in settings.conditions or []:
         events.matching_labels(label, list(stimuli["label"].unique()))
@@ -123,8 +129,8 @@ def read_trials(subject: Subject) -> Trials:
     cut = blocks.EpochBlocks(raw, stimuli["onset"], span)
     signals, power = transform(cut, every, slow, fast)
     resting = spectral.time_mean(power, cut.grid, settings.baseline)[..., None]
-    signals = replace(signals, local=_typical(np.divide(power, resting, out=power)))
-    trials = Trials(subject.name, contacts, pairs, slow, fast, stimuli, signals)
+    signals = replace(signals, local=typical(np.divide(power, resting, out=power)))
+    trials = Trials(subject.name, subject.read, contacts, pairs, slow, fast, stimuli, signals)
     try:
         answers = responses.select_responses(raw, kinds, settings.response_window, stimuli)
     except ValueError as fault:
@@ -138,7 +144,7 @@ def read_trials(subject: Subject) -> Trials:
     signals, power = transform(cut, every, slow, fast)
     pressed = (answers["condition"] == first_kind(answers, kinds)).to_numpy()
     own = np.searchsorted(stimuli["onset"], answers["stimulus"][pressed])
-    signals = replace(signals, local=_typical(power[pressed] / resting[own]))
+    signals = replace(signals, local=typical(power[pressed] / resting[own]))
     return replace(trials, answers=answers, around_answers=signals)
 
 
@@ -205,9 +211,10 @@ def transform(
     return Signals(voltage, times, *windows, cut.grid, *rest), power
 
 
-def _typical(relative: np.ndarray) -> np.ndarray:
-    """The median over trials, averaged over frequencies, of which there may be none."""
-    return np.median(relative, axis=0, overwrite_input=True).sum(axis=1) / max(1, relative.shape[2])
+def typical(relative: np.ndarray) -> np.ndarray:
+    """The median over trials, averaged over frequencies; flat if there are none."""
+    median = np.median(relative, axis=0, overwrite_input=True)
+    return median.mean(axis=1) if median.size else np.ones(median.shape[::2])
 
 
 def _apart(every: pd.DataFrame) -> np.ndarray:
