@@ -29,7 +29,8 @@ def spectra(group: Group, settings: Settings) -> Figure:
     """The five measures by carrier over everybody's trials."""
     figure, axes = plt.subplots(2, 3, figsize=(10, 4.9))
     for ax, name in zip(axes.flat, NAMES, strict=False):
-        _curves(ax, *pooled(group, name), NAMES[name], settings)
+        carriers, values = pooled(group, name)
+        _curves(ax, carriers, values, NAMES[name], carrier_test(values, settings) <= settings.alpha)
     axes[1, 2].axis("off")
     axes[1, 2].legend(*axes[0, 0].get_legend_handles_labels(), loc="center")
     who = f"patient {next(iter(group))} (Figure 3)" if len(group) == 1 else "all trials (Figure 7)"
@@ -115,10 +116,11 @@ def monopolar(repeats: Mapping[tuple[str, str], Networks]) -> Figure | None:
 def unchanged(group: Group, settings: Settings) -> Figure:
     """Baselines against baselines, and each channel's change of amplitude."""
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.2))
-    for ax, name in zip(axes, ("integration", "modularity"), strict=False):
-        if len(rest := tables.odd_and_even(group, name)):
-            carriers = pooled(group, name)[0]
-            _curves(ax, carriers, rest, NAMES[name], settings, ("Odd trials", "Even trials"))
+    rest, p = tables.baseline_test(group, settings)
+    for index, (ax, name) in enumerate(zip(axes, ("integration", "modularity"), strict=False)):
+        if len(rest):
+            marked, halves = p[index] <= settings.alpha, ("Odd trials", "Even trials")
+            _curves(ax, pooled(group, name)[0], rest[:, :, index], NAMES[name], marked, halves)
         ax.set_title("Before against before (Figure 4)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower left", ncols=4)
     for x, own in enumerate(group.values()):
@@ -129,7 +131,7 @@ def unchanged(group: Group, settings: Settings) -> Figure:
     axes[2].axhline(0, color="black", linewidth=0.7)
     axes[2].set_xticks(range(len(group)), list(group), rotation=90 * (len(group) > 8))
     axes[2].set(xlabel="Patient", ylabel="After / before (dB)")
-    axes[2].set_title(f"Amplitude by channel, {own.carriers[own.focus]:g} Hz (Figure 8)")
+    axes[2].set_title(f"Amplitude at {own.carriers[own.focus]:g} Hz (Figure 8)")
     return figure
 
 
@@ -180,7 +182,7 @@ def _curves(
     carriers: np.ndarray,
     values: np.ndarray,
     label: str,
-    settings: Settings,
+    significant: np.ndarray,
     windows: Sequence[str] = _WINDOWS,
 ) -> None:
     for name, colour, own in zip(windows, ("red", "blue"), values.swapaxes(0, 1), strict=True):
@@ -188,9 +190,9 @@ def _curves(
         ax.fill_between(carriers, mean - sd, mean + sd, color=COLOURS[colour], alpha=0.15, lw=0)
         ax.plot(carriers, mean, color=COLOURS[colour], label=f"{name} (mean ± SD)")
     ax.set_ymargin(0.12)
-    marked = carriers[carrier_test(values, settings) <= settings.alpha]
+    marked = carriers[significant]
     (dots,) = ax.plot(marked, np.full(len(marked), 0.97), "o", transform=ax.get_xaxis_transform())
-    dots.set(color=COLOURS["green"], markersize=3.5, label="Significant, before controls")
+    dots.set(color=COLOURS["green"], markersize=3.5, label="Significant without the controls")
     ax.set(xlabel="Carrier (Hz)", ylabel=label)
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 

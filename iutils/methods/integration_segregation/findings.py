@@ -13,7 +13,7 @@ from iutils.analysis import Finding, Result, Settings, judge, untestable
 from iutils.stats.flips import smallest_p
 
 from .networks import DIRECTIONS, Networks
-from .tables import NAMES, band_name, by_carrier, carrier_test, main_tables, odd_and_even, pooled
+from .tables import NAMES, band_name, by_carrier, carrier_test, main_tables, baseline_test, pooled
 from .verdicts import CONTROLS, Group, across_subjects, change_finding, describe, in_every, sides_of
 
 IDS = {name: f"{name}_{'rises' if sign > 0 else 'falls'}" for name, sign in DIRECTIONS.items()}
@@ -91,8 +91,8 @@ def control_findings(group: Group, settings: Settings) -> Result:
         p = np.minimum(len(own) * np.concatenate([channel_p(n, settings) for n in own.values()]), 1)
         floor = len(own) * min(smallest_p(len(n.events), settings.n_draws) for n in own.values())
         rows += [count("channel_amplitude", "Amplitude changes on some channel", p, floor, own)]
-        rest = np.dstack([odd_and_even(own, name) for name in ("integration", "modularity")])
-        p, floor = carrier_test(rest, settings), smallest_p(len(rest), settings.n_draws)
+        rest, p = baseline_test(own, settings)
+        floor = smallest_p(len(rest), settings.n_draws)
         return [
             *rows,
             count("pre_against_pre", "Two baselines differ at some carrier", p, floor, own),
@@ -215,7 +215,7 @@ def _regions(cases: list[Finding], settings: Settings) -> list[Finding]:
 
 
 def _performance(group: Group, settings: Settings) -> Finding:
-    claim = f"The change of integration goes with the patients' mean of {settings.performance}"
+    claim = f"The change of integration goes with performance (column {settings.performance})"
     scored = {name: own for name, own in group.items() if np.isfinite(own.accuracy)}
     scores = [own.accuracy for own in scored.values()]
     about = {

@@ -34,11 +34,17 @@ def pooled(group: Mapping[str, Networks], name: str) -> tuple[np.ndarray, np.nda
     return common, np.concatenate(parts)
 
 
-def odd_and_even(group: Mapping[str, Networks], name: str) -> np.ndarray:
-    """As the values of `pooled`, pairing the baseline of each odd trial with that of the next."""
-    ends = np.cumsum([len(own.events) for own in group.values()])
-    parts = np.split(pooled(group, name)[1][:, 0], ends[:-1])
-    return np.concatenate([np.stack([part[0:-1:2], part[1::2]], axis=1) for part in parts])
+def baseline_test(
+    group: Mapping[str, Networks], settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The baseline of each odd trial beside that of the next, and their `carrier_test`.
+
+    The last two axes of both are integration or modularity, and carriers.
+    """
+    both = np.stack([pooled(group, name)[1][:, 0] for name in ("integration", "modularity")], 1)
+    parts = np.split(both, np.cumsum([len(own.events) for own in group.values()])[:-1])
+    pairs = np.concatenate([np.stack([part[0:-1:2], part[1::2]], axis=1) for part in parts])
+    return pairs, carrier_test(pairs, settings)
 
 
 def carrier_test(
