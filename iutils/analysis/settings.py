@@ -46,7 +46,7 @@ class Settings:
         return Settings(self._values | changes, self._guard)
 
     @property
-    def draws(self) -> dict[str, int]:
+    def draws(self) -> dict[str, Any]:
         """``n_draws`` and ``seed``, as the arguments of a resampling test."""
         return {"n_draws": self.n_draws, "seed": self.seed}
 
