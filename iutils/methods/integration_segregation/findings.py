@@ -1,8 +1,9 @@
 """The findings of notebook 03, from the networks of a group."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from math import factorial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,17 @@ from iutils.analysis import Finding, Result, Settings, judge, untestable
 from iutils.stats.flips import smallest_p
 
 from .networks import DIRECTIONS, Networks
-from .tables import NAMES, band_name, by_carrier, carrier_test, main_tables, baseline_test, pooled
-from .verdicts import CONTROLS, Group, across_subjects, change_finding, describe, in_every, sides_of
+from .tables import NAMES, band_name, baseline_test, by_carrier, carrier_test, main_tables, pooled
+from .verdicts import (
+    CONTROLS,
+    Group,
+    across_subjects,
+    change_finding,
+    describe,
+    in_every,
+    sides_of,
+    warned,
+)
 
 IDS = {name: f"{name}_{'rises' if sign > 0 else 'falls'}" for name, sign in DIRECTIONS.items()}
 
@@ -29,7 +39,10 @@ def main_findings(group: Group, settings: Settings) -> Result:
     if len(group) > 1:
         each = [result.by_subject[name, "integration_rises"] for name in group]
         claim, about = "Integration rises in every patient", describe(group) | {"subject": None}
-        result.add(in_every("every_patient", f"{claim} (value: the least)", each, **about))
+        every = in_every(
+            "every_patient", f"{claim} (value: the least)", each, paper="rises", **about
+        )
+        result.add(warned(every, group, settings))
         claim = "Integration rises across patients"
         result.add(replace(result["group_integration_rises"], id="across_patients", claim=claim))
     curves = by_carrier(group, settings)
@@ -68,11 +81,11 @@ def phase_findings(group: Group, settings: Settings) -> Result:
         f"{_named('{lock}', group)} Hz, with the {phase}'s phase and with twice the carrier's."
     )
     each = [grows({name: own}) for name, own in group.items()]
-    saved = {
+    saved: dict[str, Any] = {
         "tables": {"phase_lock": pd.concat(courses, ignore_index=True)},
         "sentences": [sentence],
     }
-    return result.add(Result([grows(group)], subjects=each, **saved))  # type: ignore[arg-type]
+    return result.add(Result([grows(group)], subjects=each, **saved))
 
 
 def control_findings(group: Group, settings: Settings) -> Result:
@@ -80,7 +93,11 @@ def control_findings(group: Group, settings: Settings) -> Result:
 
     def count(id: str, claim: str, p: np.ndarray, floor: float, own: Group) -> Finding:
         claim, passed = f"{claim} (value: how many)", int(np.sum(p <= settings.alpha))
-        options = {"alpha": settings.alpha, "smallest_p": floor, "paper": "no change"}
+        options: dict[str, Any] = {
+            "alpha": settings.alpha,
+            "smallest_p": floor,
+            "paper": "no change",
+        }
         return judge(id, claim, passed, p.min(), **options, **describe(own))
 
     def controls(own: Group) -> list[Finding]:
@@ -153,8 +170,8 @@ def _at_all_levels(
     sign: int = 1,
     paper: str = "rises",
 ) -> Result:
-    def over(own: Group, test=change_finding, more: str = "") -> Finding:  # type: ignore[no-untyped-def]
-        return replace(test(id, _named(claim, own) + more, key, own, settings, sign), paper=paper)
+    def over(own: Group, test: Callable[..., Finding] = change_finding) -> Finding:
+        return replace(test(id, _named(claim, own), key, own, settings, sign), paper=paper)
 
     each = [over({name: own}) for name, own in group.items()]
     together = [over(group), over(group, across_subjects)] if len(group) > 1 else []
@@ -180,7 +197,7 @@ def _contrasts(group: Group, settings: Settings) -> Result:
 
 def _peak(curves: pd.DataFrame, rows: list[Finding], group: Group, settings: Settings) -> Finding:
     claim = f"All four measures change most at {band_name(group)} (value: how many do)"
-    about = describe(group) | {"paper": "most at 50–90 Hz"}
+    about: dict[str, Any] = describe(group) | {"paper": "most at 50–90 Hz"}
     inside = curves["carrier"].between(*settings.test_band)
     reason = next((row.reason for row in rows if row.verdict == "untestable"), None)
     if reason or inside.all():
@@ -218,7 +235,7 @@ def _performance(group: Group, settings: Settings) -> Finding:
     claim = f"The change of integration goes with performance (column {settings.performance})"
     scored = {name: own for name, own in group.items() if np.isfinite(own.accuracy)}
     scores = [own.accuracy for own in scored.values()]
-    about = {
+    about: dict[str, Any] = {
         "unit": "r",
         "paper": "no correlation",
         "scope": "population",
@@ -234,8 +251,8 @@ def _performance(group: Group, settings: Settings) -> Finding:
     holds = control.pvalue <= 2 * settings.alpha and control.statistic * real.statistic > 0
     floor = 2 / min(factorial(len(scores)), 1 + settings.n_draws)
     about |= {"ci": tuple(real.confidence_interval()), "failed": None if holds else CONTROLS[0]}
-    options = {"alpha": settings.alpha, "smallest_p": floor}
-    return judge("performance", claim, real.statistic, real.pvalue, **options, **about)  # type: ignore[arg-type]
+    options: dict[str, Any] = {"alpha": settings.alpha, "smallest_p": floor}
+    return judge("performance", claim, real.statistic, real.pvalue, **options, **about)
 
 
 def _methods(group: Group, settings: Settings) -> list[str]:

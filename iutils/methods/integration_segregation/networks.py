@@ -102,7 +102,8 @@ def measure_repeats(cohort: Cohort, group: dict[str, Networks]) -> dict[tuple[st
                 subject.note(f"Left out the {key[0]} {key[1]}. {fault}")
         return found
 
-    return cohort.each(step, done={other: {} for other in cohort.names if other != name})[name]
+    others: dict[str, dict] = {other: {} for other in cohort.names if other != name}
+    return cohort.each(step, done=others)[name]
 
 
 def measure(recording: Recording, settings: Settings) -> Networks:

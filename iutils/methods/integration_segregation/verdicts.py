@@ -113,8 +113,8 @@ def warned(finding: Finding, group: Group, settings: Settings) -> Finding:
     if moved:
         warnings.append(
             f"Power in the band changes too, by up to {max(moved, key=abs):+.1f} dB, on "
-            f"{len(moved)} of {describe(group)['n']['channels']} channels. A shared source that only "
-            "gets louder or quieter can give this result."
+            f"{len(moved)} of {describe(group)['n']['channels']} channels. A shared source that "
+            "only gets louder or quieter can give this result."
         )
     if any(networks.reference == "monopolar" for networks in group.values()):
         warnings.append("The channels share a reference, and a change in it can give this result.")
