@@ -92,6 +92,18 @@ def test_granger_is_gewekes_formula_with_correlated_noise_in_volts():
     np.testing.assert_allclose(ours[1, 0], np.log(power / (power - caused)))
 
 
+def test_conditional_granger_averages_to_the_gain_in_prediction():
+    x = simulate(CHAIN, 40, 1000)
+    x += 0.5 * x[:, :1]
+    full = fit_var(x, 2)
+    ours = spectral_granger(full, np.arange(0.25, 100, 0.5), SFREQ).mean(axis=2)
+    for source in range(3):
+        rest = np.delete(np.arange(3), source)
+        without = np.diag(fit_var(x[:, rest], 15).noise_cov)
+        gain = np.log(without / np.diag(full.noise_cov)[rest])
+        np.testing.assert_allclose(ours[rest, source], gain, atol=0.01)
+
+
 @pytest.mark.parametrize("measure", [dtf, pdc, spectral_granger])
 def test_a_one_way_pair_is_found_at_target_source(measure):
     x = np.random.default_rng(0).standard_normal((40, 2, 100))

@@ -1,4 +1,4 @@
-"""The scene study's coverage and mechanism, and notebook 06 on a mixed BIDS folder."""
+"""The scene study's coverage and mechanism."""
 
 from collections import Counter
 
@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_synthetic import Study, scene_network
-from data_synthetic.bids import write_bids
+from data_synthetic import scene_network
 from data_synthetic.scene_network import COVERAGE, Link
 from iutils import connectivity, io, preprocess, stats
 
@@ -70,17 +69,12 @@ def test_bad_knobs_are_named():
         scene_network.simulate(sfreq=100)
 
 
-def test_notebook_on_patients_with_different_channels_and_rates(tmp_path, run_notebook):
-    recordings = {}
-    for seed, (subject, sfreq) in enumerate([("01", 512), ("04", 1000), ("11", 250)]):
-        coverage = {subject: COVERAGE[subject]}
-        recordings |= scene_network.simulate(seed=seed, coverage=coverage, sfreq=sfreq).recordings
-    root = write_bids(Study("Mixed", recordings, None), tmp_path / "b")
-    system = next(root.rglob("*coordsystem.json"))
-    system.write_text(system.read_text().replace("MNI152Lin", "ACPC"))
-    results = run_notebook("06", recording=root)
-    assert any("one template space" in note for note in results["notes"])
-    assert results["by_id"]["directed_mpa_ppa"]["detected"]
-    assert not results["by_id"]["directed_ppa_mpa"]["detected"]
-    assert "directed_opa_pcun" not in results["by_id"]
-    assert any("bands above 64 Hz" in note for note in results["notes"])
+def test_a_louder_region_passes_its_power_on():
+    def variances(**knobs):
+        graph = [Link("MPA", "PPA", 0, baseline=2)]
+        study = scene_network.simulate(graph=graph, evoked=0, gamma=0, n_trials=10, **PAIR, **knobs)
+        raw = preprocess.bipolar(study.recordings["01", "pictures"]())
+        return preprocess.epoch(raw, raw.annotations.onset, (0.15, 0.55))[0].var(axis=(0, 2))
+
+    source, target = variances(louder={"MPA": 6}) / variances()
+    assert 2.5 < source < 4 and 1.2 < target < source

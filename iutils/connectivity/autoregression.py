@@ -56,7 +56,7 @@ class VarCheck:
 
 @takes_epochs
 def fit_var(epochs: np.ndarray, order: int) -> VarModel:
-    """Fit one VAR to all trials by least squares.
+    """Fit one VAR to all trials by least squares (Ding et al., 2000).
 
     Each sample is predicted from earlier samples of its own trial, never of another. A constant
     for each channel is fitted and discarded. The evoked response is not removed.
@@ -83,6 +83,13 @@ def fit_var(epochs: np.ndarray, order: int) -> VarModel:
     RuntimeWarning
         If the design is nearly singular, as it is for band-passed data. The coefficients stay
         bounded, but they are one of many sets that predict equally well.
+
+    Examples
+    --------
+    >>> epochs = np.random.default_rng(0).standard_normal((50, 2, 100))
+    >>> epochs[:, 1, 2:] += 0.8 * epochs[:, 0, :-2]
+    >>> float(fit_var(epochs, 2).coefs[1, 1, 0].round(1))  # two samples back, to 1 from 0
+    0.8
     """
     model, _, condition = _fit(_checked(epochs, order), order)
     if condition > 1 / _WEAKEST:
@@ -116,6 +123,13 @@ def sliding_var(epochs: np.ndarray, order: int, starts: np.ndarray, length: int)
     -------
     VarModel
         ``coefs`` has shape (windows, order, target, source).
+
+    Examples
+    --------
+    >>> epochs = np.random.default_rng(0).standard_normal((50, 2, 100))
+    >>> epochs[:, 1, 2:] += 0.8 * epochs[:, 0, :-2]
+    >>> sliding_var(epochs, 2, [0, 50], 50).coefs.shape
+    (2, 2, 2, 2)
     """
     epochs, starts = _as_epochs(epochs), np.asarray(starts)
     n_trials, n_channels, n_samples = epochs.shape
@@ -157,6 +171,13 @@ def check_var(epochs: np.ndarray, order: int, n_lags: int | None = None) -> VarC
     Returns
     -------
     VarCheck
+
+    Examples
+    --------
+    >>> epochs = np.random.default_rng(0).standard_normal((50, 2, 100))
+    >>> epochs[:, 1, 2:] += 0.8 * epochs[:, 0, :-2]
+    >>> check_var(epochs, 1).whiteness_p < 0.001  # one lag is too few
+    True
     """
     model, residuals, condition = _fit(_checked(epochs, order), order)
     n_trials, n_times, n_channels = residuals.shape
@@ -191,6 +212,13 @@ def var_order_criteria(epochs: np.ndarray, max_order: int) -> dict[str, np.ndarr
     -------
     dict
         ``"order"``, ``"aic"`` (Akaike) and ``"bic"`` (Schwarz), each of shape (max_order,).
+
+    Examples
+    --------
+    >>> epochs = np.random.default_rng(0).standard_normal((50, 2, 100))
+    >>> epochs[:, 1, 2:] += 0.8 * epochs[:, 0, :-2]
+    >>> int(var_order_criteria(epochs, 5)["bic"].argmin() + 1)
+    2
     """
     epochs = _checked(epochs, max_order)
     n_channels = epochs.shape[1]
@@ -231,9 +259,15 @@ def _fit(epochs: np.ndarray, order: int) -> tuple[VarModel, np.ndarray, float]:
     """The model, its residuals (trials, samples, channels) and the design's condition number."""
     present, past = _design(epochs, order)
     norms = np.linalg.norm(past, axis=0)
-    left, singular, right = linalg.svd(past / norms, full_matrices=False)
-    gain = singular / (singular**2 + _WEAKEST**2 * len(norms))
-    weights = (right.T * gain) @ (left.T @ present) / norms[:, None]
+    # The normal equations are several times faster, but square the condition number.
+    squares, axes = np.linalg.eigh(past.T @ past / np.outer(norms, norms))
+    if squares[0] > _WEAKEST * squares[-1]:
+        singular, right = np.sqrt(squares[::-1]), axes.T[::-1]
+        along = right @ (past.T @ present / norms[:, None])
+    else:
+        left, singular, right = linalg.svd(past / norms, full_matrices=False)
+        along = singular[:, None] * (left.T @ present)
+    weights = (right.T / (singular**2 + _WEAKEST**2 * len(norms))) @ along / norms[:, None]
     residuals = present - past @ weights
     model = _model(weights, residuals.T @ residuals, len(past))
     condition = float(singular[0] / max(singular[-1], np.finfo(float).tiny))

@@ -10,7 +10,7 @@ _BLOCK = 2**17
 
 @takes_epochs
 def plv(analytic: np.ndarray) -> np.ndarray:
-    """Phase-locking value of every pair of channels, across trials.
+    """Phase-locking value of every pair of channels, across trials (Lachaux et al., 1999).
 
     The magnitude of the mean over trials of ``exp(i (φ₁ − φ₂))``. It is 1 if the phase difference
     is the same in every trial, and about ``sqrt(π / (4 trials))``, not 0, for unrelated channels.
@@ -25,6 +25,12 @@ def plv(analytic: np.ndarray) -> np.ndarray:
     -------
     ndarray, shape (channels, channels, samples)
         Symmetric, from 0 to 1, in the precision of the input and with its trailing axes.
+
+    Examples
+    --------
+    >>> phases = np.array([[[0, 0], [1, 0]], [[2, 0], [3, np.pi]]])  # two trials of two samples
+    >>> plv(np.exp(1j * phases))[0, 1].round(2)
+    array([1., 0.])
     """
     analytic = _checked(analytic)
     n_trials, n_channels = analytic.shape[:2]

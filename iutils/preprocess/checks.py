@@ -22,7 +22,7 @@ def event_warnings(
 ) -> list[str]:
     """Sentences about events of unlike kinds that nobody chose to pool, and epochs that overlap."""
     warnings = []
-    kinds = events["label"].str.split("/").str[0].unique()
+    kinds = sorted(events["label"].str.split("/").str[0].unique())
     if labels is None and len(kinds) > 1:
         warnings.append(
             f"Events labelled {listing(kinds)} are all taken as stimuli. If some are not, name "

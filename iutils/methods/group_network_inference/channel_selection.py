@@ -36,6 +36,12 @@ def responsive_channels(
     Returns
     -------
     ndarray of bool, shape (channels,)
+
+    Examples
+    --------
+    >>> before, after = np.random.default_rng(0).standard_normal((2, 40, 2, 100))
+    >>> responsive_channels(before, after * [[1], [2]], 500)
+    array([False,  True])
     """
     if before.ndim != 3 or before.shape[:2] != after.shape[:2] or len(before) < 2:
         raise ValueError(
@@ -84,6 +90,12 @@ def assign_regions(positions: np.ndarray, labels: np.ndarray, margin: float = 0.
     -------
     ndarray of str, shape (channels,)
         "" for a channel outside every region.
+
+    Examples
+    --------
+    >>> positions = [[0.02, 0, 0], [0.03, 0, 0], [-0.025, 0, 0], [0.06, 0, 0]]
+    >>> assign_regions(positions, ["PPA", "PPA", "", ""]).tolist()
+    ['PPA', 'PPA', 'PPA', '']
     """
     folded, labels = np.array(positions, float), np.array(labels, object)
     if folded.shape != (len(labels), 3):

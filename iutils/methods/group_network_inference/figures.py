@@ -113,7 +113,7 @@ def by_band(links: pd.DataFrame | None, title: str) -> Figure | None:
     image = ax.imshow(change, "RdBu_r", vmin=-reach, vmax=reach, origin="lower", aspect="auto")
     for kinds, marker, label in [
         ("found opposite", "o", "passes"),
-        ("confounded", "x", "confounded"),
+        ("confounded", "X", "confounded"),
     ]:
         band, link = np.nonzero(verdict.isin(kinds.split()).to_numpy())
         ax.plot(link, band, marker, color="black", mfc="white", label=label)

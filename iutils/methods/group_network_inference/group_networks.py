@@ -72,6 +72,12 @@ def region_coverage(
     -------
     patients, pairs : ndarray of int, shape (regions, regions)
         Within a region, a to b and b to a are two pairs.
+
+    Examples
+    --------
+    >>> region_coverage([["A", "A", "B"]], ["A", "B"])[1]
+    array([[2, 2],
+           [2, 0]])
     """
     counts = np.array(_sums([np.ones((len(x), len(x))) for x in labels], labels, regions, keep))
     return (counts > 0).sum(axis=0), counts.sum(axis=0).round().astype(int)
@@ -92,6 +98,11 @@ def binary_maps(values: np.ndarray, level: float = 0.05, *, pooled: bool = True)
     Returns
     -------
     ndarray of bool, shaped like `values`
+
+    Examples
+    --------
+    >>> binary_maps(np.array([9, 1, 2, 3]), level=0.25)
+    array([ True, False, False, False])
     """
     values = np.asarray(values)
     if not 0 < level < 1 or values.ndim < 1 or len(values) < 2:
@@ -119,6 +130,11 @@ def region_means(
     -------
     ndarray, shape (regions, regions, ...)
         NaN for a pair of regions that nobody covers.
+
+    Examples
+    --------
+    >>> region_means([np.array([[0, 1], [3, 0]])], [["A", "A"]], ["A"])
+    array([[2.]])
     """
     total = np.sum(_sums(values, labels, regions, keep), axis=0)
     pairs = region_coverage(labels, regions, keep)[1]
@@ -164,6 +180,14 @@ def group_network_test(
     Returns
     -------
     GroupNetwork
+
+    Examples
+    --------
+    >>> changes = np.random.default_rng(0).standard_normal((3, 20, 2, 2))
+    >>> changes[:, 0, 1, 0] += 5
+    >>> links = group_network_test(list(changes), [["A", "B"]] * 3, ["A", "B"]).table()
+    >>> links.loc[links["p_corrected"] < 0.05, ["source", "target"]].to_numpy().tolist()
+    [['A', 'B']]
     """
     if correction not in ("hochberg", "max"):
         raise ValueError(f"correction is {correction!r}: give 'hochberg' or 'max'.")

@@ -31,6 +31,12 @@ def fourier_surrogates(
     ------
     ndarray
         One surrogate at a time, of the data's shape; float32 if the data are.
+
+    Examples
+    --------
+    >>> data = np.array([[1.0, 0, 0, 0]])
+    >>> np.abs(np.fft.rfft(next(fourier_surrogates(data, 1)))).round(6)
+    array([[1., 1., 1.]])
     """
     data = _checked(data, n_surrogates)
     rng, spectrum = np.random.default_rng(seed), fft.rfft(data)
@@ -58,6 +64,12 @@ def shifted_surrogates(
     ------
     ndarray
         One surrogate at a time, of the data's shape and type.
+
+    Examples
+    --------
+    >>> next(shifted_surrogates(np.array([[1, 2, 3, 4], [5, 6, 7, 8]]), 1))
+    array([[4, 1, 2, 3],
+           [8, 5, 6, 7]])
     """
     data, rng = _checked(data, n_surrogates), np.random.default_rng(seed)
     trials = data.reshape(-1, *data.shape[-2:])
@@ -96,6 +108,12 @@ def baseline_surrogates(
     Yields
     ------
     ndarray, shape (trials, channels, samples)
+
+    Examples
+    --------
+    >>> epochs = np.array([[[1.0, 1, 1, 9, 9, 9]]])
+    >>> next(baseline_surrogates(epochs, np.arange(6) < 3, 1)).round(6)
+    array([[[1., 1., 1., 1., 1., 1.]]])
     """
     inside, n_samples = np.flatnonzero(baseline), np.shape(epochs)[-1]
     if np.ndim(epochs) != 3 or np.shape(baseline) != (n_samples,) or len(inside) < 3:

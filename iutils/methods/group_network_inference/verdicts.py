@@ -42,7 +42,7 @@ _NOT_LAGGED = (
 )
 _SHARED = "Every channel pair shares a contact, and so is coupled by construction."
 _LOUDER_DB = 0.3
-_MOST_UNTESTABLE = 10  # pairs of regions with a row of their own
+_FEW = 10  # links that each get a row, whatever their verdict
 _ORDER = ["found", "opposite", "confounded", "not_found", "untestable"]
 _MEASURES = {"plv": ("PLV", "with", "PLV"), "directed": ("Directed flow", "to", "gain")}
 
@@ -112,7 +112,7 @@ def _findings(
             reason = lacking or (best and best.reason) or _SHARED
             return untestable(**about(id), claim=claim, reason=reason)
         where = f"{row.source} {_MEASURES[row.measure][1]} {row.target}"
-        return replace(best, **about(id), claim=f"{claim}; most clearly {where}")
+        return replace(best, **about(id), claim=f"{claim}; best case: {where}")
 
     table, lacking = pd.DataFrame(columns=COLUMNS), _lacking(patients, settings, ending, unit)
     if not lacking:
@@ -136,19 +136,19 @@ def _findings(
         id = f"plv_{band.lower().replace('–', '_').replace(' ', '_')}"
         findings.append(anywhere(id, f"PLV at {band}", [x for x in judged if x[1].band == band]))
     if not ending and (both := min(_reciprocal(whole), key=_convincing, default=None)):
-        claim = f"Directed flow {changes} both ways between two regions; most nearly "
+        claim = f"Directed flow {changes} both ways between two regions; best case: "
         claim += f"{both[1].source} and {both[1].target}"
         findings.append(replace(both[0], **about("any_reciprocal"), claim=claim))
 
     links = [finding for finding, _ in sorted(whole, key=lambda x: x[1].measure == "directed")]
-    if only is None:
+    if only is None and len(links) > _FEW:
         links = [row for row in links if row.paper or row.verdict in _ORDER[:3]]
-    else:
+    elif unit == "subjects":
         links = [row for row in links if row.verdict != "untestable"]
     shared = _shared_only(patients, regions) if unit == "trials" else []
     for (index, (a, b)), measure in product(enumerate(shared), _MEASURES):
         for ends in dict.fromkeys([(a, b), (b, a)][: 1 + (measure == "directed")]):
-            if (name := named(measure, *ends))["paper"] or index < _MOST_UNTESTABLE or only:
+            if (name := named(measure, *ends))["paper"] or index < _FEW or only:
                 links.append(untestable(**name, reason=_SHARED))
     return [row for row in findings + links if only is None or row.id in only], table
 
