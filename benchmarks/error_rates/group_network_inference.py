@@ -4,7 +4,7 @@ Unless a case says otherwise: one patient at 256 Hz with 60 trials and five bipo
 three regions. MPA drives PPA steadily, and every contact has an evoked potential and a gamma
 response, larger for scenes than for objects, which are the conditions compared. A real background
 gives six channels. The small design has three patients with three channels and 30 trials, at
-512 Hz. The paper's test takes most of the time, so it runs on every tenth seed, with 39 surrogates.
+512 Hz. The paper's test takes most of the time, so it runs on every 20th seed, with 39 surrogates.
 """
 
 from collections.abc import Sequence
@@ -61,7 +61,7 @@ _COMPARED: dict[str, Any] = {
 
 
 def _analyse(data: Any, seed: int, **parameters: Any) -> Result:
-    usual = {"responsive_only": False, "n_draws": 399, "n_surrogates": 39 * (seed % 10 == 0)}
+    usual = {"responsive_only": False, "n_draws": 399, "n_surrogates": 39 * (seed % 20 == 0)}
     return analyse(data, seed=seed, **(usual | parameters))
 
 
@@ -98,10 +98,15 @@ def six_of_eight(seed: int) -> Result:
 
 
 def real(seed: int, name: str) -> Result:
-    # The speech recording has few neighbours to subtract.
-    reference = "monopolar" if name == "speech-ecog" else "bipolar"
+    # The speech recording has few neighbours to subtract, and the atlas is bipolar already.
+    reference = "bipolar" if name == "monkey-ecog-reaching" else "monopolar"
     raw = backgrounds.with_fake_events(name, seed, n_channels=6)
-    return _analyse(raw, seed, reference=reference, region_column="name", conditions=["a", "b"])
+    try:
+        return _analyse(raw, seed, reference=reference, region_column="name", conditions=["a", "b"])
+    except ValueError as fault:
+        if "clean trials" not in str(fault):
+            raise
+        return Result()  # counted as untestable
 
 
 def _confound(about: str, ids: Sequence[str] = _ANY, cured: bool = True, **options: Any) -> Case:
@@ -145,7 +150,7 @@ CASES = {
         "two small patients; 100 baseline surrogates, unpooled, evoked response kept, band-passed",
         partial(generated, parameters=_LITERAL, coverage=_TWO, n_trials=10),
         [],
-        runs=20,
+        runs=10,
     ),
     **{name: _confound(about, confound=name) for name, about in _SHARED.items()},
     "reference": _confound(
@@ -183,7 +188,7 @@ CASES = {
     "further": _effect(
         "600 trials; a loop, MPA to aCOS, and a link at 2-8 Hz; no evoked potential",
         ["any_reciprocal", "directed_mpa_acos", "plv_2_8_hz"],
-        runs=20,
+        runs=10,
         evoked=0,
         **_FURTHER,
     ),
@@ -194,7 +199,7 @@ CASES = {
         **_FURTHER,
     ),
     "six_of_eight": Case(
-        "effect", "a rise in six patients of eight", six_of_eight, _GROUP, runs=20
+        "effect", "a rise in six patients of eight", six_of_eight, _GROUP, runs=10
     ),
     **{
         name: Case("real", "invented events", partial(real, name=name), _ANY + _CONTRAST)

@@ -121,8 +121,7 @@ def example_pair(data: Any, settings: Settings, shared: Survey) -> Trials:
     merit = (
         3 * ~io.share_contact(table) + (regions[:, None] != regions) + responds[:, None] + responds
     )
-    pairs, place = combinations(range(len(table)), 2), pd.factorize(regions)[0]
-    pair = list(max(pairs, key=lambda ij: (merit[ij], place[ij[1]] - place[ij[0]])))
+    pair = list(max(combinations(range(len(table)), 2), key=lambda ij: (merit[ij], ij[1] - ij[0])))
     return replace(trials, epochs=trials.epochs[:, pair].astype(float), channels=table.iloc[pair])
 
 
