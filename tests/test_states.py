@@ -73,8 +73,10 @@ def test_far_coupling_is_the_partial_correlation_of_a_known_model():
     covariance = np.linalg.inv(np.eye(3) + 0.3 * far)
     halves = np.array([[covariance], [covariance]])
     assert leakage.far_coupling(halves, far)[0] == pytest.approx(0.3, abs=0.01)
-    reference = np.eye(3) + np.outer([1, 2, 3], [1, 2, 3]) / 4
-    assert leakage.far_coupling(np.array([[reference]] * 2), far)[0] == pytest.approx(0, abs=1e-3)
+    # A chain that leaks from neighbour to neighbour, and a reference: nothing is left far apart.
+    steps, gains = abs(np.subtract.outer(range(20), range(20))), np.linspace(0.8, 1.2, 20)
+    leaky = np.array([[0.5**steps + np.outer(gains, gains)]] * 2)
+    assert leakage.far_coupling(leaky, steps > 2)[0] == pytest.approx(0, abs=1e-4)
 
 
 def test_a_small_delay_is_removed_and_a_large_lag_is_kept():

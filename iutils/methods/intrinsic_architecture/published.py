@@ -79,11 +79,7 @@ def published_tests(measured: Measured, settings: Settings) -> Result:
     tables = {name: _with_fdr(each, settings.alpha) for name, each in parts.items()}
     tables["group_t_tests"] = _t_tests(tables["cross_state"], tables["cross_band"])
     tables["published_tests"] = _fired(tables, settings.alpha)
-    sentence = (
-        "The tests as published (Mostame and Sadaghiani, 2021; two-dimensional Fourier surrogates, "
-        "false discovery rate) are saved beside these, and decide no finding."
-    )
-    return Result(tables=tables, sentences=[sentence])
+    return Result(tables=tables)
 
 
 def _against_first(

@@ -163,8 +163,12 @@ def _findings(
         for q in QUESTIONS
     }
     scenario = scenario_of({q: p["plv", q] <= alpha and not failed[q] for q in QUESTIONS})
-    if scenario != "none":  # an architecture that states or bands share is an architecture
+    warnings = {"states": _halves_warning(cohort["states"])}
+    if scenario != "none" and failed["halves"]:  # what states or bands share is an architecture
         failed["halves"] = None
+        warnings["halves"] = (
+            "Its controls pass across states or bands, and not in the halves alone."
+        )
 
     def judged(
         id: str, claim: str, value: float, p: float, some: list[Evidence], **details: Any
@@ -174,7 +178,7 @@ def _findings(
         floor = n_questions / (1 + draws_of(settings)) * (len(some) < GROUP)
         return judge(id, claim, value, p, alpha=alpha, smallest_p=floor, **details, **_about(some))
 
-    findings, warning = [], _halves_warning(cohort["states"])
+    findings = []
     for id, (name, question, paper) in SPATIAL.items():
         key, claim = (
             (name, question),
@@ -190,7 +194,7 @@ def _findings(
             "unit": "r",
             "ci": tuple(np.clip(fit.interval(), -1, 1)),
         }
-        details |= {"paper": paper, "warning": warning if question == "states" else None}
+        details |= {"paper": paper, "warning": warnings.get(question)}
         findings.append(judged(id, claim, fit.mean, p[key], some, **details))
     findings.append(
         judged(
@@ -201,7 +205,7 @@ def _findings(
             cohort["states"],
             failed=failed["states"] or failed["bands"],
             unit="scenario (0 is none)",
-            warning=warning,
+            warning=warnings["states"],
             paper="scenario IV",
         )
     )
@@ -323,4 +327,7 @@ def _sentences(cohort: dict[str, list[Evidence]], settings: Settings) -> list[st
             "Bands counted as independent if the interval of the mean temporal correlation of the "
             f"strongest quarter of the connections lay within ±{settings.negligible_r:g}."
         )
-    return sentences
+    return [
+        *sentences,
+        "The paper's tests against Fourier surrogates are saved, and decide nothing.",
+    ]
