@@ -16,6 +16,7 @@ from iutils.spectral import time_mean
 from iutils.viz.bars import contact_bars
 
 from .measures import MEASURES, Course, Measured
+from .verdicts import failed_control
 
 Study = Mapping[str, Measured]
 _FEW = 4  # curves that can carry a band and a name each
@@ -59,22 +60,23 @@ def local_and_global(study: Study, settings: Settings, which: str = "first") -> 
     top.set_yticks(ticks, names[ticks], fontsize=8)
     top.set_ylabel("Contacts, by response")
     table = own.tables["response_coupling" if responding else "coupling"]
-    passed = table.loc[table["passed"], "name"].nunique()
+    passed = table.loc[_holds(table, settings), "name"].nunique()
     top.set_title(
         f"Local power and global connectivity in subject {own.name} (Figure {panel})\n"
-        f"From the top: {', '.join(names[:-4:-1])}. Covarying with either curve: {passed}"
+        f"From the top: {', '.join(names[:-4:-1])}. Contacts that go with a curve: {passed}"
     )
     for label, curve in course.curves.items():
         bottom.plot(course.grid, curve, label=label)
     event = course.labels[0] if responding else "the stimulus"
     bottom.set(xlabel=f"Time from {event} (s)", ylabel="Connectivity")
-    bottom.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    bottom.margins(y=0.2)
+    bottom.legend(ncols=2)
     for ax in (top, bottom):
         ax.axvline(0, color="black", lw=0.6)
     return figure
 
 
-def coupling(study: Study, which: str = "first") -> Figure | None:
+def coupling(study: Study, settings: Settings, which: str = "first") -> Figure | None:
     """Each contact's ρ with each measure, and whether it passes the two tests."""
     own, event, panel = _chosen(study, which)
     if own is None or not own.bands["local"]:
@@ -82,14 +84,14 @@ def coupling(study: Study, which: str = "first") -> Figure | None:
     table = own.tables["response_coupling" if event == "response" else "coupling"]
     figure, axes = plt.subplots(2, figsize=(10, 4.6))
     for ax, (name, part) in zip(axes, table.groupby("measure"), strict=True):
-        rho, passed, dots = (part[x].to_numpy() for x in ("rho", "passed", "passed_shifts"))
-        contact_bars(ax, part, rho, passed, f"ρ with {name}", ax is axes[-1], dots)
+        rho, dots = (part[column].to_numpy() for column in ("rho", "passed_shifts"))
+        contact_bars(ax, part, rho, _holds(part, settings), f"ρ with {name}", ax is axes[-1], dots)
     about = f"subject {own.name} (Figure {panel[0]}b)"
     figure.suptitle(f"Each contact's coupling around the {event}, {about}")
     return figure
 
 
-def coupling_on_brain(study: Study) -> Figure | None:
+def coupling_on_brain(study: Study, settings: Settings) -> Figure | None:
     """ρ between local power and the mFC, at the contacts of all subjects."""
     parts = [
         own.contacts.merge(own.tables["coupling"].query("measure == 'mFC'"), on="name")
@@ -99,7 +101,8 @@ def coupling_on_brain(study: Study) -> Figure | None:
     if not parts:
         return None
     title, table = "Where local power goes with the mFC", pd.concat(parts, ignore_index=True)
-    return viz.contact_map(table, effect="rho", label="ρ", significant="passed", title=title)
+    ringed = _holds(table, settings)
+    return viz.contact_map(table, effect="rho", label="ρ", significant=ringed, title=title)
 
 
 def trial_scatter(study: Study, settings: Settings) -> Figure | None:
@@ -166,11 +169,17 @@ def by_response(study: Study, settings: Settings) -> Figure | None:
         _curve(first, course, "mFC", label, f"C{number}", label, True)
         bar = "mPLV − baseline" if ax is others[-1] else None
         viz.time_frequency(ax, course.grid, own.slow, values, bar, limits=limits)
-        ax.set_title(f"mPLV at {label} (3d)")
+        ax.set_title(f"mPLV at {label} (Figure 3d)")
     first.axvspan(*settings.response_test_window, color="0.93", zorder=0)
     first.set(xlabel="Time (s)", ylabel="mFC", title=f"mFC of subject {own.name} (Figure 3c)")
     figure.legend(loc="outside lower left", ncols=2)
     return figure
+
+
+def _holds(table: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """Which contacts pass the test across trials, and its controls."""
+    rows = table.to_dict("records")
+    return np.array([x["passed"] and not failed_control(x, x["rho"], settings.alpha) for x in rows])
 
 
 def _chosen(study: Study, which: str) -> tuple[Measured | None, str, str]:

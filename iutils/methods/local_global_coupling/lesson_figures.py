@@ -90,7 +90,7 @@ def shifts(
     lags, rho = np.linspace(-0.5, 0.5, shifted.size) * step * grid.size, np.fft.fftshift(shifted)
     right.plot(lags, rho)
     right.axvspan(-0.2, 0.2, color="0.9", zorder=0)
-    right.plot(seconds, np.interp(seconds, lags, rho), "o")
+    right.plot(seconds, np.interp(seconds, lags, rho, period=np.ptp(lags)), "o")
     right.set(xlabel="Shift (s)", ylabel="ρ", ylim=(-1, 1), title="The null: all but the grey")
     return figure
 
@@ -125,5 +125,5 @@ def tapers(trials: Trials, curves: Curves) -> Figure:
         right.plot(trials.signals.grid, curve)
     left.set(xlabel="Lag (s)", ylabel="Weight", title="The mean of the tapers is lopsided")
     right.set(xlabel="Time (s)", ylabel="mPLV", title="The mPLV from each window")
-    left.legend()
+    figure.legend(loc="outside lower left", ncols=2)
     return figure
