@@ -115,7 +115,9 @@ def from_trials(name: str, trials: Any, sfreq: float, tmin: Any, labels: Sequenc
         )
         first, timed = np.zeros(len(sizes)), np.ones(len(sizes), bool)
     source.joins = list(starts[1:])
-    onsets = np.where(timed, starts - first.clip(max=0), np.nan)
+    # Time zero may lie between two samples, and must go to the same one in every trial.
+    first = -np.floor(0.501 - first * sfreq) / sfreq + 0.0
+    onsets = np.where(timed, starts - first, np.nan)
     source.events = [Event(t, 0.0, label) for t, label in zip(onsets, labels, strict=True)]
     first, lengths = first[timed], lengths[timed]
     every = " to fit every trial" if np.ptp(first) or np.ptp(sizes) else ""

@@ -5,6 +5,7 @@ import pickle
 
 import mne
 import numpy as np
+import pybv
 import pytest
 import scipy.io
 from scipy.signal import butter, lfilter
@@ -199,6 +200,22 @@ def test_dbs_number_inside_name(tmp_path):
         write_edf(tmp_path / "a.edf", contacts(names, 4), 4), electrodes=tmp_path / "e.tsv"
     )
     assert len(preprocess.bipolar(raw).ch_names) == 3
+
+
+def test_brainvision_event_prefix(tmp_path):
+    """Code 110 is found under Stimulus/S110, and should be under Event/110."""
+    pybv.write_brainvision(
+        data=1e-6 * noise(2, 5000),
+        sfreq=500,
+        ch_names=["A1", "A2"],
+        fname_base="a",
+        folder_out=tmp_path,
+    )
+    with open(tmp_path / "a.vmrk", "a") as file:
+        file.write("Mk2=Event,110,3001,1,0\nMk3=Event,110,4001,1,0\n")
+    assert (
+        len(preprocess.select_events(io.read_recording(tmp_path / "a.vhdr"), "110", (0, 0.1))) == 2
+    )
 
 
 def test_nihon_kohden_types_and_size(tmp_path):

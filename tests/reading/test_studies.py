@@ -13,6 +13,7 @@ import pytest
 from data_synthetic import Study, background, face_task, implantation
 from data_synthetic.bids import write_bids
 from iutils import course, io, preprocess
+from iutils.methods import local_activity
 
 AWKWARD = ['say "hi"', "<script>x</script>", "$x^2$", "=1+1", "é ü", "a,b;c"]
 
@@ -194,17 +195,16 @@ def test_summary(root, edf):
     assert verdicts["00_recordings_to_epochs"].startswith("yes")
 
 
-def test_a_notebook_finds_the_same_in_the_folder_as_in_memory(run_notebook, tmp_path):
+def test_a_method_finds_the_same_in_the_folder_as_in_memory(tmp_path):
     study = face_task.simulate()
     key = ("02", "faces")
-    folder = write_bids(Study(study.name, {key: study.recordings[key]}, None), tmp_path / "bids")
-    memory = run_notebook("01", subject="02")["by_id"]
-    disk = run_notebook("01", recording=folder)["by_id"]
-    assert disk.keys() == memory.keys() != set()
-    for name, finding in disk.items():
-        assert (finding["detected"], finding["planted"]) == (memory[name]["detected"], None)
-        for field in ("value", "p"):
-            assert finding[field] == pytest.approx(memory[name][field], rel=1e-3)
+    raw = study.recordings[key]()
+    folder = write_bids(Study(study.name, {key: lambda: raw}, None), tmp_path / "bids")
+    memory, disk = (local_activity.analyse(data).findings for data in ({key: raw}, folder))
+    assert memory["detected"].any() and list(disk["verdict"]) == list(memory["verdict"])
+    for field in ("value", "p"):  # the files are in single precision
+        read, held = (table[field].astype(float) for table in (disk, memory))
+        np.testing.assert_allclose(read, held, rtol=1e-3, atol=1e-6)
 
 
 def edited(root, tmp_path, pattern, old, new):

@@ -264,3 +264,10 @@ def test_the_other_events_of_an_eeglab_epoch_stay_with_it(tmp_path):
             io.read_recording(write_eeglab_epochs(tmp_path / "b.set", [[]] * 3))
         )
     } == {"trial"}
+
+
+def test_a_time_zero_between_samples_is_the_same_sample_in_every_trial(tmp_path):
+    data = fieldtrip(NAMES, [301] * 20, rate=250.0, starts=[-100.5 / 250] * 20)
+    savemat(tmp_path / "a.mat", {"data": data})
+    raw = io.read_recording(tmp_path / "a.mat", unit="uV")
+    assert [round(250 * onset) % 301 for onset, _ in events_of(raw)] == [101] * 20
