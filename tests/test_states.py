@@ -291,3 +291,13 @@ def test_the_atlas_is_read_as_bipolar_with_waking_first(real_data):
     one = measure_first(real_data / "mni-atlas-states", subject="106")
     assert one.axes["state"] == ["wake", "n2", "n3", "rem"]
     assert one.shared.any() and np.isfinite(one.distances).all()
+
+
+def test_a_plain_folder_of_named_files_is_a_study(tmp_path):
+    for task in ("n2", "wake"):
+        noise(5).save(tmp_path / f"sub-07_task-{task}.fif", verbose="error")
+    rows = "".join(f"{k}\t{4 * k + 30}\t0\t0\n" for k in range(6))
+    (tmp_path / "sub-07_electrodes.tsv").write_text(f"name\tx\ty\tz\n{rows}")
+    loaders = io.open_recordings(tmp_path)
+    assert list(loaders) == [("07", "n2"), ("07", "wake")]
+    assert io.contacts(loaders["07", "wake"]())["x"].max() == pytest.approx(0.05)
