@@ -23,6 +23,7 @@ class Puzzle:
     simulate: Callable[..., Study[Any]]
     answers: dict[str, dict[str, Any]]
     confounds: tuple[str, ...]
+    task: str | None = None  # the only one that the question needs
 
 
 _YES_OR_NO = {"yes": {"effect": 1.0}, "no": {"effect": 0.0}}
@@ -38,6 +39,7 @@ PUZZLES = {
         picture_naming.simulate,
         _YES_OR_NO,
         ("gamma", "evoked"),
+        task="naming",
     ),
     "05": Puzzle(
         "Which couplings does a face change?",
@@ -88,7 +90,9 @@ def hand_out(puzzle: Puzzle, students: int, out: Path, answers: Path, seed: int)
     for name, (answer, confound, own) in hands.items():
         study = puzzle.simulate(seed=own, **puzzle.answers[answer])
         study = confounds.plant(study, confound, seed=own)
-        write_bids(replace(study, name=puzzle.question), out / name)  # its own name would tell
+        needed = {k: make for k, make in study.recordings.items() if puzzle.task in (None, k[1])}
+        # The study's own name would tell the confound.
+        write_bids(replace(study, name=puzzle.question, recordings=needed), out / name)
         print(out / name, flush=True)
     print(f"The question: {puzzle.question}\nThe answers, for you alone: {answers}")
 

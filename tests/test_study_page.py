@@ -41,7 +41,7 @@ def test_a_report_opens_with_the_study_in_its_own_terms(saved):
     lesson = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell("# A toy")])
     page = Page(pages.report(lesson, "01 · A", opening=study.opening(folder, "01 · A")))
 
-    order = ["A: bids", "512", "71", "Too few trials.", "A1 was dropped.", "Gamma rises"]
+    order = ["A: bids", "512", "71", "Too few trials.", "A1 was dropped.", "Gamma rises2 subj"]
     order += ["1.23 dB", "−0.512 to 2.99", "0.000499", "confounded", "<b>A1</b>", "A toy"]
     places = [page.text.index(words, page.text.index("A: bids")) for words in order]
     assert places == sorted(places) and page.text.count(AWKWARD) == 3

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from iutils import results
-from iutils.runner import fingerprint, main, sweep_page
+from iutils.runner import fingerprint, main, sweep, sweep_page
 from tests.tiny_course import BODY, Processes, analysis, is_alive, wait_until, write_notebook
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -108,6 +108,14 @@ def test_a_row_is_skipped_only_while_nothing_has_changed(monkeypatch):
     write_notebook("tiny.ipynb", "label = 'raise'", BODY)
     assert main(SWEEP) == 1
     assert results.load("out")["value"].isna().all()
+
+
+def test_the_order_within_a_mapping_tells_rows_apart(tmp_path):
+    write_notebook("tiny.ipynb", parameters='states = {"a": 1, "b": 2}  # first is base [mapping]')
+    rows = [{}, {"states": {"a": 1, "b": 2}}, {"states": {"b": 2, "a": 1}}]
+    default, same, other = sweep._plan(Path("tiny.ipynb"), rows, tmp_path, {}, False)
+    assert default.fingerprint == same.fingerprint != other.fingerprint
+    assert default.folder == same.folder != other.folder
 
 
 def test_a_full_row_stands_in_for_results_only_but_not_the_other_way(monkeypatch):

@@ -115,5 +115,9 @@ def _entry(folder: Path, failed_folder: Path) -> str:
         files = [f"{folder.name}.ipynb", "results.json"]
         links = " · ".join(pages.link(f"{folder.name}/{name}", name) for name in files)
         parts += [f'<p class="aside">{escape(given or "Default parameters")} · {links}</p>']
-        parts += [*study.figures(folder, results)[:1], study.findings(results["findings"])]
+        first, rest = results["findings"][:6], results["findings"][6:]
+        parts += [*study.figures(folder, results)[:1], study.findings(first)]
+        if rest:
+            more = f"<summary>{len(rest)} more findings</summary>{study.findings(rest)}"
+            parts.append(f"<details>{more}</details>")
     return "\n".join(parts)

@@ -20,8 +20,15 @@ _MEANINGS = {
     "confounded": "the measure moved, but its control fails",
     "untestable": "these data could never pass the test",
 }
-_HEADINGS = {"sfreq": "Sampling rate (Hz)", "line_freq": "Mains (Hz)", "ci": "95% interval"}
-_SCOPES = {"population": "the population"}
+_HEADINGS = {
+    "sfreq": "Sampling rate (Hz)",
+    "highpass": "High-pass (Hz)",
+    "lowpass": "Low-pass (Hz)",
+    "notch": "Notch (Hz)",
+    "grey_only": "Grey matter only",
+    "trials_window": "Trial window (s)",
+}
+_SCOPES: dict[Any, str] = {"population": "The population", "these patients": "These patients"}
 _MOST_ROWS = 400  # of subjects.tsv; beyond that it is a file to filter, not a table to read
 
 
@@ -84,7 +91,10 @@ def _used(used: Mapping[str, Mapping[str, Any]]) -> str:
 
 def _notes(results: Mapping[str, Any]) -> str:
     """The findings' warnings, then the notes: each once, with the subjects that it concerns."""
-    warnings = dict.fromkeys(row["warning"] for row in results["findings"] if row.get("warning"))
+    warnings: dict[str, list[str]] = {}
+    for row in results["findings"]:
+        if row.get("warning"):
+            warnings.setdefault(row["warning"], []).append(f"“{row['claim']}”")
     whose: dict[str, list[str]] = {}
     for note in results.get("notes") or []:
         own = re.fullmatch(r"Subject (\S+): (.*)", note, re.DOTALL)
@@ -93,10 +103,13 @@ def _notes(results: Mapping[str, Any]) -> str:
     for sentence, names in whose.items():
         note = f"Subject{'s' * (len(names) > 1)} {', '.join(names)}: " * bool(names) + sentence
         if names and sentence.startswith("Left out. "):
-            warnings[note] = None
+            warnings[note] = []
         elif note not in warnings:
             notes.append(f"<li>{escape(note)}</li>")
-    boxes = "".join(f'<p class="warning">{escape(warning)}</p>' for warning in warnings)
+    boxes = ""
+    for warning, claims in warnings.items():
+        concerns = claims and f"Concerns {', '.join(dict.fromkeys(claims))}."
+        boxes += f'<div class="warning">{_with_asides(escape(warning), concerns)}</div>'
     return boxes + (f"<ul>{''.join(notes)}</ul>" if notes else "")
 
 
@@ -137,10 +150,13 @@ def findings(rows: Sequence[Finding]) -> str:
     """Findings as a table, rounded, without the columns in which none has anything."""
 
     def about(row: Finding) -> str:
-        counts = [f"{key}: {in_words(count)}" for key, count in (row.get("n") or {}).items()]
-        whose = [f"subject {row['subject']}"] if row.get("subject") else []
-        scope = [f"speaks of {_SCOPES.get(row['scope'], row['scope'])}"] if row.get("scope") else []
-        return " · ".join([*whose, *scope, *counts])
+        whose = f"Subject {row['subject']}" if row.get("subject") else _SCOPES.get(row.get("scope"))
+        counts = [
+            f"{count} {key.replace('_', ' ').removesuffix('s' if str(count) == '1' else '')}"
+            for key, count in (row.get("n") or {}).items()
+            if not (key == "subjects" and row.get("subject"))
+        ]
+        return ": ".join(filter(None, [whose, ", ".join(counts)]))
 
     columns: dict[str, list[Any]] = {
         "Finding": [_with_asides(escape(str(row.get("claim"))), about(row)) for row in rows],
@@ -151,7 +167,8 @@ def findings(rows: Sequence[Finding]) -> str:
         "Planted": [row.get("planted") for row in rows],
     }
     kept = {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
-    return pages.table(list(kept), zip(*kept.values(), strict=True)) if rows else ""
+    table = pages.table(list(kept), zip(*kept.values(), strict=True))
+    return f'<div class="findings">{table}</div>' if rows else ""
 
 
 def _subjects(folder: Path) -> str:
@@ -167,7 +184,8 @@ def _subjects(folder: Path) -> str:
     for name in dict.fromkeys(row.get("id") for row in rows):
         own = [row for row in rows if row.get("id") == name]
         found = sum(verdict(row) == "found" for row in own)
-        summary = f"{name}: found in {found} of {len(own)} subjects"
+        claim, *others = {row.get("claim", name) for row in own}  # it may name a subject's contact
+        summary = f"{name if others else claim}: found in {found} of {len(own)} subjects"
         parts.append(f"<details><summary>{escape(summary)}</summary>{findings(own)}</details>")
     return "<h3>Subject by subject</h3>" + "".join(parts)
 

@@ -89,8 +89,9 @@ def _plan(
     inputs = fingerprint.Inputs(out)
     planned = []
     for row in rows:
-        # A value that is spelt out but equals the default is the same run.
-        changed = {name: row[name] for name in sorted(row) if row[name] != defaults[name]}
+        # A value that is spelt out but equals the default is the same run. As text, since the
+        # order within a mapping can matter.
+        changed = {k: row[k] for k in sorted(row) if repr(row[k]) != repr(defaults[k])}
         folder = out / "rows" / _folder_name(notebook.stem, changed, paths)
         stamp = fingerprint.of_row(code, changed, paths, inputs)
         # One thread each: rows fill the cores, and sums round alike on any number of them.
