@@ -65,9 +65,3 @@ def test_a_site_is_a_region_a_contact_or_everything(site, rows, words):
     table = pd.DataFrame({"name": ["A1", "B1"], "region": ["Cuneus", ""]})
     found = responses.contacts_in(table, site)
     assert (found[0].tolist(), found[1]) == (rows, words)
-
-
-@pytest.mark.parametrize("entry", [[4, 8, 0.1, 0.5], [8, 4, 0.1, 0.5, ""], "theta", 3])
-def test_a_malformed_window_is_named(entry):
-    with pytest.raises(ValueError, match="'mine'"):
-        responses.windows_of_interest({"mine": entry})

@@ -85,23 +85,3 @@ def contacts_in(contacts: pd.DataFrame, site: str | Sequence[str] | None) -> tup
     if (inside := regions | contacts["name"].isin(sites)).any():
         return np.flatnonzero(inside), ", ".join(sites)
     return np.arange(len(contacts)), "any contact"
-
-
-def windows_of_interest(windows: dict[str, Sequence]) -> pd.DataFrame:
-    """Check ``{name: [low Hz, high Hz, start s, stop s, site]}``; give band, window and site."""
-    rows = {}
-    for name, entry in windows.items():
-        try:
-            *numbers, site = entry
-            low, high, start, stop = map(float, numbers)
-            valid = 0 < low <= high and start < stop
-        except (TypeError, ValueError):
-            valid = False
-        if not valid:
-            raise ValueError(
-                f"The window {name!r} is {entry}: give [low Hz, high Hz, start s, stop s, region]."
-            )
-        rows[str(name)] = {"band": (low, high), "window": (start, stop), "site": str(site)}
-    if not rows:
-        raise ValueError("Give at least one window of interest.")
-    return pd.DataFrame.from_dict(rows, orient="index")

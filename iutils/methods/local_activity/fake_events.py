@@ -27,6 +27,13 @@ class FakeExperiments(NamedTuple):
     boxes: list[tuple[Span, Span]]
     changes: np.ndarray
 
+    @property
+    def first_spectrogram(self) -> np.ndarray:
+        """The median over the first experiment's trials, in dB from baseline."""
+        power = self.ring[:, self.samples[0]]
+        before = spectral.time_mean(power, self.times, _BASELINE)
+        return 10 * np.log10(np.median(power / before[..., None], axis=1))
+
 
 def fake_experiments(recording: Recording, contact: int, count: int, seed: int) -> FakeExperiments:
     """Trials at random times on one contact, with a grid of windows that stands in for the eye.

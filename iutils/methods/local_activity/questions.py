@@ -243,7 +243,7 @@ def _test_voltage(answer: Answer, trials: Trials, settings: Settings) -> Answer:
     for label, chosen in answer.groups.items():
         own = trials.voltage[chosen, best]
         curves[label] = np.array([np.median(own, axis=0), own.std(axis=0) / np.sqrt(len(own))])
-    runs = runs[runs["channel"] == best]
+    runs = runs.assign(passed=runs["p"] <= settings.alpha)[runs["channel"] == best]
     return replace(
         answer, contacts=contacts, best=best, curves=curves, axes=(trials.times,), detail=runs
     )
@@ -279,6 +279,12 @@ def _test_power(answer: Answer, trials: Trials, settings: Settings) -> Answer:
         score = np.abs(z)
     best = int(answer.rows[np.lexsort((np.abs(contacts["value"][answer.rows]), score))[-1]])
     drawn = {} if answer.kind == "survey" else answer.groups
+    if trials.event == "response":
+        drawn = {
+            k: own
+            for k, own in _groups(trials.events, settings.response_labels).items()
+            if own.any()
+        }
     curves = {k: spectrogram(trials, best, settings.baseline, own) for k, own in drawn.items()}
     found = {"contacts": contacts, "best": best, "curves": curves, "values": values}
     return replace(answer, **found, axes=(trials.freqs, trials.grid))  # type: ignore[arg-type]

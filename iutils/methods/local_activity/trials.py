@@ -11,7 +11,7 @@ from mne.io import BaseRaw
 from iutils import io, preprocess, spectral
 from iutils.analysis import Settings, Subject
 from iutils.preprocess.blocks import EpochBlocks
-from iutils.preprocess.responses import select_responses
+from iutils.preprocess.responses import contacts_in, select_responses
 from iutils.spectral.windows import within
 
 FEWEST_TRIALS = 8  # fewer cannot pass a corrected test
@@ -39,6 +39,11 @@ class Recording:
     responses: pd.DataFrame | None
     stimulus_windows: list[Window]
     response_windows: list[Window]
+
+    @property
+    def first_contact(self) -> int:
+        """The row of the first contact of the first window's site."""
+        return int(contacts_in(self.contacts, self.stimulus_windows[0].site)[0][0])
 
 
 @dataclass(frozen=True)

@@ -4,24 +4,52 @@ from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.stats import t as student
 
-from iutils.viz.basic import time_frequency
+from iutils.analysis import Result, Settings
+from iutils.spectral.transforms import morlet_wavelet
+from iutils.spectral.windows import within
+from iutils.viz import contact_map, time_frequency
+
+from .demonstrations import View
+from .models import Contrast
+from .subjects import Maps
+from .verdicts import channel_key, contrast_map, describe
 
 _MOST_TRACES = 40
 
 
-def rejected_trials(times: np.ndarray, kept: np.ndarray, rejected: np.ndarray, name: str) -> Figure:
-    """Some rejected and some kept ``(trials, samples)`` of one channel, in volts."""
+def rejected_trials(maps: Maps) -> Figure:
+    """Some of the first subject's rejected trials at the target, and some that were kept."""
+    times, kept, rejected = maps.first.times, maps.first.epochs[:, 0], maps.first.rejected
     figure, axes = plt.subplots(1, 2, sharex=True)
     for ax, epochs, colour in zip(axes, (rejected, kept), ("C1", "0.7"), strict=True):
         ax.plot(times, 1e6 * epochs[:_MOST_TRACES].T, colour, lw=0.4)
         ax.set(xlabel="Time (s)", ylabel="Voltage (µV)")
     axes[1].plot(times, 1e6 * kept.mean(axis=0), "C0")
-    axes[0].set_title(f"{name}: {len(rejected)} trials rejected")
+    axes[0].set_title(f"{len(rejected)} rejected")
     axes[1].set_title(f"{len(kept)} kept, with their mean in blue")
-    figure.suptitle(f"Figure 1: trials (up to {_MOST_TRACES} of each kind)")
+    figure.suptitle(f"The first patient's trials at {maps.first.site[0]} (as Figure 1)")
+    return figure
+
+
+def wavelets(n_cycles: float) -> Figure:
+    """A slow and a fast wavelet, and the frequencies that each lets in."""
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 2.6))
+    for row, freq in enumerate([10, 60]):
+        kernel = morlet_wavelet(freq, 2000, n_cycles)
+        lags, unit = (np.arange(len(kernel)) - len(kernel) // 2) / 2000, kernel / abs(kernel).max()
+        left.plot(lags, unit.real - 2.2 * row, f"C{row}", lw=1)
+        left.plot(lags, abs(unit) - 2.2 * row, "0.5", lw=0.8)
+        passed = np.arange(0, 100, 0.25)
+        gain = abs(np.exp(-2j * np.pi * passed[:, None] * lags) @ kernel) / 2
+        right.plot(passed, gain, f"C{row}", label=f"{freq} Hz")
+    left.set(xlabel="Lag (s)", yticks=[], title="Two wavelets (real part) under their envelopes")
+    right.set(xlabel="Frequency (Hz)", ylabel="Gain", title="What they let in")
+    right.legend()
     return figure
 
 
@@ -40,18 +68,23 @@ def trial_to_image(
     time_frequency(axes[2], times, freqs, smoothed, "dB")
     axes[1].set_title("Wavelet power, from baseline")
     axes[2].set_title("Smoothed: this trial's image")
-    figure.suptitle("Figure 3a–d: from a trial to an image")
+    figure.suptitle("From a trial to an image (as Figure 3a–d)")
     return figure
 
 
 def maps_in_a_row(
-    times: np.ndarray, freqs: np.ndarray, maps: Mapping[str, np.ndarray], label: str
+    times: np.ndarray,
+    freqs: np.ndarray,
+    maps: Mapping[str, np.ndarray],
+    label: str,
+    log: bool = False,
 ) -> Figure:
-    """Positive ``(freqs, times)`` maps by title, on octaves, each with its own scale from 0."""
-    figure, axes = plt.subplots(1, len(maps), figsize=(10, 3), sharey=True, squeeze=False)
+    """Positive ``(freqs, times)`` maps by title, each with its own scale from 0."""
+    size = min(10, 5.5 * len(maps)), 3
+    figure, axes = plt.subplots(1, len(maps), figsize=size, sharey=True, squeeze=False)
     for ax, (title, values) in zip(axes[0], maps.items(), strict=True):
         limits = (0, values.max())
-        time_frequency(ax, times, freqs, values, label, centre=None, limits=limits, log=True)
+        time_frequency(ax, times, freqs, values, label, centre=None, limits=limits, log=log)
         ax.set_title(title)
         ax.label_outer()
     return figure
@@ -65,7 +98,7 @@ def design_matrix(design: np.ndarray, conditions: Sequence[str], contrast: np.nd
     columns = range(design.shape[1])
     ax.set_xticks(columns, [*conditions, *patients], rotation=40, ha="right")
     ax.secondary_xaxis("top").set_xticks(columns, [f"{weight:g}" for weight in contrast])
-    ax.set(ylabel="Trial, sorted", title="Figure 3e: the design under its contrast")
+    ax.set(ylabel="Trial, sorted", title="The design under its contrast (as Figure 3e)")
     figure.colorbar(picture, ticks=[-1, 0, 1], label="Entry of X")
     return figure
 
@@ -89,24 +122,61 @@ def t_map(
     return ax.figure
 
 
-def means_and_t(
-    times: np.ndarray,
-    freqs: np.ndarray,
-    means: Mapping[str, np.ndarray],
-    t: np.ndarray,
-    outline: np.ndarray,
-    title: str,
-) -> Figure:
-    """The mean map of each condition in decibels, on one scale, and then their `t_map`."""
+def condition_maps(maps: Maps, settings: Settings) -> Figure:
+    """The mean maps of the first contrast's first two labels, on one scale, and its `t_map`."""
+    means = {k: maps.fit.model.betas[maps.fit.columns.index(k)] for k in list(maps.main)[:2]}
     reach = np.abs(list(means.values())).max()
     figure, axes = plt.subplots(1, len(means) + 1, figsize=(10, 3.1), sharey=True)
     for ax, (label, mean) in zip(axes, means.items(), strict=False):
-        time_frequency(ax, times, freqs, mean, "dB from baseline", limits=(-reach, reach))
-        ax.set_title(label)
-    t_map(times, freqs, t, outline, title, axes[-1])
+        time_frequency(ax, maps.times, maps.freqs, mean, "dB from baseline", limits=(-reach, reach))
+        ax.set_title(str(label))
+    t, _, outline = contrast_map(maps, maps.main, settings)
+    t_map(maps.times, maps.freqs, t, outline, describe(maps.main), axes[-1])
     for ax in axes:
         ax.label_outer()
+    figure.suptitle(f"Power at {maps.target}, and where it differs (as Figure 6a)")
     return figure
+
+
+def clusters_at(maps: Maps, settings: Settings, contrast: Contrast, level: float) -> Figure:
+    """A contrast's `t_map` when clusters are formed at p = `level`."""
+    t, table, outline = contrast_map(maps, contrast, settings.but(height_p=level))
+    tally = f"{(table['p_cluster'] <= settings.alpha).sum()} significant of {len(table)}"
+    title = f"Clusters above t = {student.isf(level, maps.fit.model.df):.1f}: {tally}"
+    return t_map(maps.times, maps.freqs, t, outline, title)
+
+
+def each_subject(maps: Maps, settings: Settings) -> Figure:
+    """The spectrum of the first contrast outside the baseline, for each subject."""
+    late = ~within(maps.times, settings.baseline)
+    late = late if late.any() else ~late
+    figure, ax = plt.subplots(figsize=(8, 2.8))
+    for name, own in maps.subjects.items():
+        if set(maps.main) <= set(own.target.squares):
+            ax.plot(
+                maps.freqs, own.target.effect(maps.main)[:, late].mean(axis=1), lw=1, label=name
+            )
+    ax.axhline(0, color="black", lw=0.6)
+    when = "{:.2f} to {:.2f} s".format(*maps.times[late][[0, -1]])
+    ax.set(xlabel="Frequency (Hz)", ylabel="Contrast (dB)")
+    ax.set_title(f"{describe(maps.main)} at {maps.target}, {when}")
+    if len(maps.subjects) <= 8:
+        figure.legend(loc="outside right center", title="Subject")
+    return figure
+
+
+def brain(maps: Maps, result: Result, alpha: float) -> Figure | None:
+    """Each subject's channels, coloured by the highest peak of the first contrast."""
+    scan, parts = result.own_tables["channels"], []
+    for name, own in maps.subjects.items():
+        keys = [channel_key(channel, own.site, maps) for channel in own.contacts["name"]]
+        rows = scan[scan["subject"] == name].set_index("channel").reindex(keys)
+        parts.append(own.contacts.assign(t=rows["t"].to_numpy(), p=rows["p"].to_numpy()))
+    table = pd.concat(parts, ignore_index=True)
+    title = f"The largest difference on each channel: {describe(maps.main).replace(' > ', ' − ')}"
+    return contact_map(
+        table, effect="t", label="Peak t", significant=table["p"] <= alpha, title=title
+    )
 
 
 def masks_in_a_row(times: np.ndarray, freqs: np.ndarray, masks: Mapping[str, np.ndarray]) -> Figure:
@@ -119,19 +189,15 @@ def masks_in_a_row(times: np.ndarray, freqs: np.ndarray, masks: Mapping[str, np.
     return figure
 
 
-def smoothness_profile(
-    freqs: np.ndarray,
-    local: Sequence[np.ndarray],
-    assumed: np.ndarray,
-    resels: np.ndarray,
-    errors: Mapping[str, np.ndarray],
-) -> Figure:
-    """Smoothness against frequency, and how the false clusters are spread.
-
-    `local` holds the FWHM in hertz between neighbouring `freqs`, and in milliseconds at each;
-    `assumed` is the same pair for the whole map. `resels` is the map's area at each frequency, and
-    `errors` the peak frequencies of each test's false clusters.
-    """
+def smoothness_profile(maps: Maps, widths: Sequence[np.ndarray], false: pd.DataFrame) -> Figure:
+    """The FWHM in pixels of each axis, as `widths` at every pixel, and where `false` clusters peak."""
+    freqs, smoothness = maps.freqs, maps.fit.smoothness
+    pixel = np.array([freqs[1] - freqs[0], 1000 * (maps.times[1] - maps.times[0])])
+    local = [step * width.mean(axis=1) for step, width in zip(pixel, widths, strict=True)]
+    assumed, resels = smoothness.fwhm * pixel, smoothness.resels_per_pixel.sum(axis=1)
+    errors = {
+        name: false.loc[false[name], "peak_freq"] for name in false if name.startswith("cluster,")
+    }
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.4), sharey=True)
     heights = ((freqs[1:] + freqs[:-1]) / 2, freqs)
     for index, (across, unit) in enumerate([("frequency", "Hz"), ("time", "ms")]):
@@ -153,8 +219,20 @@ def smoothness_profile(
     return figure
 
 
-def cluster_edges(edges: Mapping[tuple[float, int], float], onset: float | None) -> Figure:
-    """Left edges (s, NaN for none) keyed by smoothing (s) and trials, beside the true `onset`."""
+def edge_view(views: Mapping[tuple[float, int], View], width: float, amount: int) -> Figure:
+    """The `t_map` for one smoothing (s) and number of trials."""
+    view = views[width, amount]
+    title = (
+        "No significant cluster"
+        if np.isnan(view.edge)
+        else f"Left edge at {1000 * view.edge:.0f} ms"
+    )
+    return t_map(*view, title)
+
+
+def cluster_edges(views: Mapping[tuple[float, int], View], onset: float | None) -> Figure:
+    """The left edge for each smoothing and number of trials, beside the true `onset`."""
+    edges = {key: view.edge for key, view in views.items()}
     figure, ax = plt.subplots(figsize=(7.5, 3.2))
     amounts = sorted({amount for _, amount in edges})
     for width in sorted({width for width, _ in edges}):
@@ -166,6 +244,6 @@ def cluster_edges(edges: Mapping[tuple[float, int], float], onset: float | None)
     ax.set(xlabel="Trials of each condition", ylabel="Earliest significant edge (ms)")
     ax.set_xticks(amounts, [str(amount) for amount in amounts])
     ax.minorticks_off()
-    ax.set_title("Where there is no dot, no cluster was significant")
+    ax.set_title("A cluster's edge moves with the smoothing and the trials")
     figure.legend(loc="outside right center")
     return figure

@@ -32,6 +32,10 @@ class Summary:
         """The trials of each label."""
         return {label: round(n) for label, n in self.squares.items() if label is not None}
 
+    def effect(self, contrast: Contrast) -> np.ndarray:
+        """The map of a contrast, in decibels."""
+        return np.tensordot([float(contrast.get(k, 0)) for k in self.squares], self.betas, 1)
+
 
 @dataclass(frozen=True)
 class Fit:

@@ -1,6 +1,6 @@
 """From each subject's recording to a summary of every channel's images."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -64,6 +64,17 @@ class Maps:
     def main(self) -> Contrast:
         """The first contrast, which every channel gets."""
         return next(iter(self.contrasts.values()))
+
+    @property
+    def first(self) -> Measures:
+        """The first subject."""
+        return next(iter(self.subjects.values()))
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """The ``subject`` and ``label`` of each of the target's trials."""
+        rows = [(name, label) for name, own in self.subjects.items() for label in own.labels]
+        return pd.DataFrame(rows, columns=["subject", "label"])
 
 
 def measure_cohort(cohort: Cohort) -> Maps:
@@ -162,6 +173,17 @@ def to_images(
     for images, _ in each:
         total += images
     return total / epochs.shape[1], image_times
+
+
+def target_images(
+    maps: Maps, settings: Settings, labels: Iterable | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """`to_images` of the target's `Maps.trials`, or of those with one of `labels`."""
+    parts = []
+    for own in maps.subjects.values():
+        if (keep := np.isin(own.labels, list(labels or own.labels))).any():
+            parts.append(to_images(own.epochs[keep], own.times, maps.freqs, settings))
+    return np.concatenate([images for images, _ in parts]), parts[0][1]
 
 
 def _asked_contrast(settings: Settings) -> Contrast | None:

@@ -96,11 +96,11 @@ def f_map(fit: Fit) -> tuple[np.ndarray, int]:
 
 def asked(maps: Maps) -> list[tuple[str, str, Contrast]]:
     """Each id with a channel and a contrast that would make it true, to score against a truth."""
-    first = next(iter(maps.subjects.values()))
+    first = maps.first
     both = [maps.main, {label: -weight for label, weight in maps.main.items()}]
     at_target = [*maps.contrasts.items()]
     at_target += [("any_difference", c) for c in _against_the_rest(maps.fit).values()]
-    keys = {name: _key(name, first.site, maps) for name in first.channels}
+    keys = {name: channel_key(name, first.site, maps) for name in first.channels}
     scanned = [
         (id, name, c) for name in keys for id in (f"channel_{keys[name]}", "channels") for c in both
     ]
@@ -172,7 +172,9 @@ def _scan(maps: Maps, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     """The first contrast's highest peak by channel: in each subject, then pooled under ``""``."""
     groups: dict[str, dict[str, list[Summary]]] = {}
     for name, own in maps.subjects.items():
-        groups[name] = {_key(k, own.site, maps): [summary] for k, summary in own.channels.items()}
+        groups[name] = {
+            channel_key(k, own.site, maps): [summary] for k, summary in own.channels.items()
+        }
         groups[name][maps.target] = [own.target]
     each, notes = list(groups.values()), []
     if len(groups) > 1:
@@ -197,7 +199,9 @@ def _scan(maps: Maps, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
                 (subject, key, t[pixel], effect[pixel], *where, min(2 * len(fits) * p, 1), *n)
             )
         names = [] if own_rows is None else own_rows.contacts["name"]
-        if few := [k for k in names if own_rows and _key(k, own_rows.site, maps) not in fits]:
+        if few := [
+            k for k in names if own_rows and channel_key(k, own_rows.site, maps) not in fits
+        ]:
             notes.append(f"Subject {subject}: Left out {listing(few)}: too few clean trials.")
     columns = ["subject", "channel", "t", "dB", "Hz", "s", "p", "subjects", "trials"]
     return pd.DataFrame(rows, columns=columns), notes
@@ -221,7 +225,7 @@ def _across_subjects(maps: Maps, settings: Settings) -> Iterator[Finding]:
         values = {}
         for name, contrast in contrasts.items():
             if None in own.squares if contrast == _SLOPE else _enough(own.counts, contrast):
-                effect = np.tensordot([contrast.get(k, 0) for k in own.squares], own.betas, 1)
+                effect = own.effect(contrast)
                 if scaled:
                     effect *= np.sqrt(sum(own.counts.values()) / own.products[0])
                 values |= {name + k: effect[rows][:, late].mean() for k, rows in bands.items()}
@@ -332,7 +336,8 @@ def _counts(fit: Fit, contrast: Mapping[Any, float], n_subjects: int) -> dict[st
     return {"subjects": n_subjects, "trials": sum(fit.counts.get(label, 0) for label in contrast)}
 
 
-def _key(channel: str, site: list[str], maps: Maps) -> str:
+def channel_key(channel: str, site: list[str], maps: Maps) -> str:
+    """A channel's name in the findings: the target's is the same in all subjects."""
     return maps.target if site == [channel] else channel
 
 
