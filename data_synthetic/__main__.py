@@ -5,6 +5,7 @@ import secrets
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,11 @@ class Puzzle:
     answers: dict[str, dict[str, Any]]
     confounds: tuple[str, ...]
     task: str | None = None  # the only one that the question needs
+    condition: str | None = None  # the one that gets a stronger input
 
 
 _YES_OR_NO = {"yes": {"effect": 1.0}, "no": {"effect": 0.0}}
+_FACES = ("face/upright", "mosaic/upright", "face/inverted", "house/upright")
 PUZZLES = {
     "02": Puzzle(
         "Do the contacts share less after a face?",
@@ -43,10 +46,11 @@ PUZZLES = {
     ),
     "05": Puzzle(
         "Which couplings does a face change?",
-        face_inversion.simulate,
+        partial(face_inversion.simulate, n_trials=100, sfreq=400.0, conditions=_FACES),
         {"none": {"effect": 0.0}}
         | {name: {"network": name} for name in ("within", "forward", "full")},
         ("stronger_input", "later_input"),
+        condition=_FACES[0],
     ),
     "06": Puzzle(
         "Do links between regions strengthen after a picture, and which?",
@@ -89,7 +93,7 @@ def hand_out(puzzle: Puzzle, students: int, out: Path, answers: Path, seed: int)
     answers.write_text("\n".join(["student\tanswer\tconfound\tseed", *lines, ""]), encoding="utf-8")
     for name, (answer, confound, own) in hands.items():
         study = puzzle.simulate(seed=own, **puzzle.answers[answer])
-        study = confounds.plant(study, confound, seed=own)
+        study = confounds.plant(study, confound, seed=own, condition=puzzle.condition)
         needed = {k: make for k, make in study.recordings.items() if puzzle.task in (None, k[1])}
         # The study's own name would tell the confound.
         write_bids(replace(study, name=puzzle.question, recordings=needed), out / name)

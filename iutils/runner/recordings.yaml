@@ -16,6 +16,7 @@ openneuro-faces:
     events: events.tsv  # the data set's own table, with words for the codes in trial_type
     conditions: [faces, buildings]
     epoch_window: [-0.4, 0.85]  # trials are as little as 1.25 s apart
+    # target: O02  # for notebook 04, which otherwise takes the first channel
   files:
     dataset_description.json:
       bytes: 2351
