@@ -4,9 +4,12 @@ In a small system, sites A and B are the pair in question and C is a third recor
 its own slow rhythm and gamma, from an autoregression of order four. A link is true coupling from A
 to B. A trap changes the recording, or adds something to it, and leaves that link as it was.
 No delay exceeds three samples, so a VAR of order seven holds the links, chain and driver exactly.
+Whatever a trap mixes in or passes on has gamma tied to a rhythm, so that a measure of
+phase-amplitude coupling is put to the same test as the others.
 """
 
-from collections.abc import Callable, Mapping
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -63,8 +66,8 @@ def small_system(
         One of `TRAPS`.
     strength : float
         Size of the trap: 0 switches it off, and 1 makes it about as large as a site's own
-        activity. "signal-to-noise" is the exception: a weak lagged link lies under sensor noise
-        at every strength, and strength lowers that noise. "fewer trials" divides their number by
+        activity. "signal-to-noise" is the exception: a weak link, lagged and phase-amplitude, lies
+        under sensor noise at every strength, and strength lowers that noise. "fewer trials" divides their number by
         ``1 + 3 * strength``.
     links : mapping, optional
         Strength, 1 being typical, of any of `LINKS`: B receives A's signal 15 ms later; B receives
@@ -89,12 +92,34 @@ def small_system(
         n_trials = max(5, round(n_trials / (1 + 3 * strength)))
     setting = _Setting(np.random.default_rng(seed), strength, n_trials)
     a, b, c = (setting.site(name) for name in "ABC")
-    if depth := min(1.0, 0.6 * links.get("phase-amplitude", 0.0)):
-        gamma = _analytic(b, (_GAMMA_FROM, SFREQ / 2)).real
-        b = b + depth * np.cos(np.angle(_analytic(a, (6, 14)))) * gamma
+    b = _gated(b, a, links.get("phase-amplitude", 0.0))
     b = b + 0.6 * (links.get("lagged", 0.0) * _later(a, _LAG) + links.get("zero-lag", 0.0) * a)
     channels = [a, b, c] if trap is None else _TRAPS[trap](setting, a, b, c)
     return _VOLTS * np.stack(channels, axis=1)[..., _RUN_IN:]
+
+
+def data_sets(
+    count: int,
+    seed: int,
+    trap: str | None = None,
+    strength: float = 0.0,
+    links: Mapping[str, float] | None = None,
+    *,
+    control: bool = False,
+) -> Iterator[np.ndarray]:
+    """`count` draws of `small_system`, independent of those of any other system or its `control`."""
+    rng = np.random.default_rng(
+        [seed, zlib.crc32(repr((trap, [*(links or {})], control)).encode())]
+    )
+    return (small_system(trap, strength, links, seed=rng) for _ in range(count))
+
+
+def _gated(site: np.ndarray, by: np.ndarray | None = None, strength: float = 1.0) -> np.ndarray:
+    """`site`, with its gamma swelling on the crests of the rhythm of `by`, or of its own."""
+    if not strength:
+        return site
+    crests = np.cos(np.angle(_analytic(site if by is None else by, (6, 14))))
+    return site + min(1.0, 0.6 * strength) * crests * _analytic(site, (_GAMMA_FROM, SFREQ / 2)).real
 
 
 def _site(rng: np.random.Generator, n_trials: int, peak: float, radius: float) -> np.ndarray:
@@ -120,12 +145,12 @@ def _analytic(x: np.ndarray, band: tuple[float, float]) -> np.ndarray:
 
 
 def _shared_reference(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
-    reference = s.strength * s.site()
+    reference = s.strength * _gated(s.site())
     return [site - reference for site in (*sites, s.site(), s.site())]
 
 
 def _volume_conduction(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
-    a, b, c = sites
+    a, b, c = _gated(sites[0]), _gated(sites[1]), sites[2]
     leak = 0.5 * s.strength / (1 + 0.5 * s.strength)
     return [a + leak * b, b + leak * a, c]
 
@@ -133,8 +158,8 @@ def _volume_conduction(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
 def _shared_contact(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
     """Two bipolar channels, whose inner contacts are one and the same from strength 1."""
     a, b, c = sites
-    inner, same = s.site(), min(s.strength, 1.0)
-    return [a - inner, same * inner + np.sqrt(1 - same**2) * s.site() - b, c]
+    inner, same = _gated(s.site()), min(s.strength, 1.0)
+    return [a - inner, same * inner + np.sqrt(1 - same**2) * _gated(s.site()) - b, c]
 
 
 def _evoked_response(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
@@ -153,19 +178,19 @@ def _hidden_driver(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
     a, b, c = sites
     driver = s.site("A")
     drive = s.strength * driver
-    return [a + _later(drive, 1), b + _later(drive, _LAG), c, driver]
+    return [a + _later(drive, 1), _gated(b, driver, s.strength) + _later(drive, _LAG), c, driver]
 
 
 def _indirect_chain(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
     a, b, c = sites
     c = c + 0.8 * s.strength * _later(a, 2)
-    return [a, b + 0.8 * s.strength * _later(c, _LAG - 2), c]
+    return [a, _gated(b, c, s.strength) + 0.8 * s.strength * _later(c, _LAG - 2), c]
 
 
 def _signal_to_noise(s: _Setting, *sites: np.ndarray) -> list[np.ndarray]:
     a, b, c = sites
     noise = _SENSOR_NOISE / (1 + 3 * s.strength)
-    linked = (a, b + 0.5 * _later(a, _LAG), c)
+    linked = (a, _gated(b, a) + 0.5 * _later(a, _LAG), c)
     return [site + noise * s.rng.standard_normal(site.shape) for site in linked]
 
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal, stats
 
 from data_synthetic import traps
+from iutils.methods import when_connectivity_misleads as method
 
 
 def correlation(x, lag=0, first=0, second=1):
@@ -77,6 +78,19 @@ def test_gamma_swells_at_the_crests_of_the_other_site():
 
     envelope, phase = np.abs(analytic(1, (35, 95))), np.angle(analytic(0, (6, 14)))
     assert 2 * np.mean(envelope * np.cos(phase)) / envelope.mean() == pytest.approx(0.6, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("trap", "between"),
+    [("signal-to-noise", True), ("hidden driver", True), ("sharp waveform", False)],
+)
+def test_phase_amplitude_coupling_is_asked_about_the_pair(trap, between):
+    on, off = (
+        method.measure(traps.data_sets(4, 0, trap, strength, control=not strength), traps.TIMES)
+        for strength in (1, 0)
+    )
+    assert (on["PAC"].mean() > off["PAC"].mean() + 0.08) == between
+    assert between or on["PAC within a site"].min() > 3 * on["PAC"].max()
 
 
 def test_the_remaining_traps():
