@@ -29,6 +29,16 @@ def phase_amplitude_coupling(phase: np.ndarray, amplitude: np.ndarray) -> np.nda
     complex ndarray, shape (...)
         ``abs`` is the depth, from 0 (none) to at most 2; ``np.angle`` is the preferred phase.
         Noise makes the depth positive, so compare it with surrogates.
+
+    References
+    ----------
+    Canolty et al. (2006), Science 313, 1626-1628.
+
+    Examples
+    --------
+    >>> phase = np.linspace(0, 2 * np.pi, 100, endpoint=False)[None]
+    >>> round(float(abs(phase_amplitude_coupling(phase, 1 + 0.4 * np.cos(phase)))), 3)
+    0.4
     """
     phase, amplitude = np.asarray(phase), np.asarray(amplitude)
     ends = [(each.ndim, each.shape[:1], each.shape[-1:]) for each in (phase, amplitude)]
@@ -116,6 +126,14 @@ def comodulogram(
     Returns
     -------
     Comodulogram
+
+    Examples
+    --------
+    >>> rng, times = np.random.default_rng(0), np.arange(500) / 250
+    >>> theta = np.cos(2 * np.pi * (6 * times + rng.random((20, 1))))
+    >>> epochs = theta + (1 + 0.5 * theta) * np.cos(2 * np.pi * 60 * times)
+    >>> comodulogram(epochs, 250, [6], [60], n_draws=99).p
+    array([[0.01]])
     """
     epochs = np.asarray(epochs)
     fast = epochs if amplitude_epochs is None else np.asarray(amplitude_epochs)

@@ -2,8 +2,11 @@
 
 ``induced_responses`` reduces time-frequency power to a few modes, ``Network`` states a
 hypothesis, ``invert`` fits it, and ``compare_models`` compares hypotheses across subjects.
+``reduction.Likelihood`` weighs many variants of one fit, and builds group models.
 """
 
+from iutils.dcm import noise as noise
+from iutils.dcm import reduction as reduction
 from iutils.dcm.forward import Parameters, driving_input, predict
 from iutils.dcm.images import CouplingMaps, band_coupling, coupling_maps
 from iutils.dcm.inversion import Fit, invert, invert_all

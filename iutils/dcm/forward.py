@@ -50,6 +50,11 @@ def driving_input(
     -------
     ndarray, shape (times,)
         The input u, whose peak is 32.
+
+    Examples
+    --------
+    >>> driving_input(np.array([0.048, 0.08])).round(1)
+    array([19.4, 32. ])
     """
     return _input_and_slopes(times, np.zeros(2) if R is None else R, onset, width)[:, 0]
 
@@ -185,11 +190,13 @@ def _derivatives(
         transition, kicks = _kicks(
             _generators(parameters, X), start[: len(X), now], inputs[now], times[1] - times[0]
         )
-        by_B = X[:, None, None, None] * kicks[:, :, : n * n]
-        kicks = np.concatenate([kicks[:, :, : n * n], by_B, kicks[:, :, n * n :]], axis=2)
-        if first:
-            kicks[:, 0] += slopes[:, first - 1] @ transition.mT
-        slopes[:, now] = _accumulate(transition, kicks)
+        own = _accumulate(transition, kicks)
+        slopes[:, now, : n * n], slopes[:, now, 2 * n * n :] = np.split(own, [n * n], axis=2)
+        slopes[:, now, n * n : 2 * n * n] = X[:, None, None, None] * own[:, :, : n * n]
+        if first:  # what was injected earlier goes on spreading
+            spread = np.zeros((len(X), last - first, n, n))
+            spread[:, 0] = transition.mT
+            slopes[:, now] += slopes[:, first - 1, None] @ _accumulate(transition, spread)
     return slopes
 
 

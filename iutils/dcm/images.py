@@ -53,6 +53,12 @@ def coupling_maps(
     Returns
     -------
     CouplingMaps
+
+    Examples
+    --------
+    >>> images = np.random.default_rng(0).normal(5, 1, (6, 4, 4))
+    >>> float(coupling_maps(images, np.arange(4.0)).p_corrected.min())
+    0.03125
     """
     images, steps = np.asarray(images, float), np.diff(freqs)
     if images.ndim < 3 or len(images) < 2 or images.shape[-2:] != (len(freqs), len(freqs)):
@@ -87,6 +93,11 @@ def band_coupling(
     -------
     ndarray, shape (...)
         In 1/s.
+
+    Examples
+    --------
+    >>> float(band_coupling(np.ones((8, 8)), np.arange(8), target=(4, 8), source=(0, 2)))
+    2.0
     """
     freqs = np.asarray(freqs)
     rows, columns = ((freqs >= low) & (freqs < high) for low, high in (target, source))

@@ -95,6 +95,20 @@ def invert(
     Returns
     -------
     Fit
+
+    References
+    ----------
+    Friston et al. (2007), NeuroImage 34, 220-234.
+
+    Examples
+    --------
+    >>> from iutils import dcm
+    >>> times, rng = np.arange(25) / 50, np.random.default_rng(0)
+    >>> rise = np.exp(np.exp(-4 * times) - np.exp(-20 * times))
+    >>> trials = rise * rng.lognormal(0, 0.1, (30, 2, 5, 25))  # two regions that respond at once
+    >>> responses = dcm.induced_responses([trials], times, n_modes=1)
+    >>> invert(responses, dcm.intrinsic_networks()["parallel"], rate=4).explained > 0.9
+    True
     """
     y, times, design = responses.y, responses.times, responses.design
     n_modes, n = responses.modes.shape[1], y.shape[2]
@@ -218,6 +232,16 @@ def invert_all(
     Returns
     -------
     dict of str to Fit
+
+    Examples
+    --------
+    >>> from iutils import dcm
+    >>> times, rng = np.arange(25) / 50, np.random.default_rng(0)
+    >>> rise = np.exp(np.exp(-4 * times) - np.exp(-20 * times))
+    >>> trials = rise * rng.lognormal(0, 0.1, (30, 2, 5, 25))  # two regions that respond at once
+    >>> fits = invert_all(dcm.induced_responses([trials], times, 1), dcm.intrinsic_networks())
+    >>> max(fits, key=lambda name: fits[name].free_energy)
+    'parallel'
     """
     fits: dict[str, Fit] = {}
     for name, network in networks.items():

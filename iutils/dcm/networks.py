@@ -103,6 +103,11 @@ def modulation_networks(n_regions: int = 2, modulation: str = "both") -> dict[st
     dict of str to Network
         "null", "forward", "backward", "reciprocal", "within", "within+forward",
         "within+backward" and "full".
+
+    Examples
+    --------
+    >>> modulation_networks()["forward"].modulated.astype(int).tolist()
+    [[0, 0], [1, 0]]
     """
     first, within, forward = _chain(n_regions)
     between = {
@@ -133,6 +138,11 @@ def intrinsic_networks(n_regions: int = 2) -> dict[str, Network]:
         "parallel": every region is driven, and none is coupled to another. "forward": the first
         is driven and passes the response on. "backward": the last does. "reciprocal": the first
         is driven, with couplings both ways. Nothing is modulated.
+
+    Examples
+    --------
+    >>> intrinsic_networks(3)["backward"].inputs
+    array([False, False,  True])
     """
     first, within, forward = _chain(n_regions)
     wiring = {

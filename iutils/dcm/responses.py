@@ -111,6 +111,14 @@ def relative_amplitudes(
     amplitudes : ndarray, shape (trials, regions, freqs, bins)
     centres : ndarray, shape (bins,)
         Seconds from the stimulus.
+
+    Examples
+    --------
+    >>> times = np.arange(-1, 1, 1 / 400)
+    >>> epochs = (np.where(times > 0, 2, 1) * np.cos(2 * np.pi * 40 * times))[None, None]
+    >>> amplitudes, bins = relative_amplitudes(epochs, times, [40], (-0.4, -0.2), (0.2, 0.4))
+    >>> round(float(amplitudes.mean()), 2)
+    2.0
     """
     epochs, times, freqs = np.asarray(epochs), np.asarray(times, float), np.asarray(freqs, float)
     if epochs.ndim != 3 or epochs.shape[2] != len(times):
@@ -183,6 +191,14 @@ def induced_responses(
     Returns
     -------
     Responses
+
+    Examples
+    --------
+    >>> times, rng = np.arange(25) / 50, np.random.default_rng(0)
+    >>> rise = np.exp(np.exp(-4 * times) - np.exp(-20 * times))
+    >>> trials = rise * rng.lognormal(0, 0.1, (30, 2, 5, 25))  # two regions that respond at once
+    >>> induced_responses([trials[:15], trials[15:]], times, n_modes=2).y.shape
+    (2, 25, 4)
     """
     times = np.asarray(times, float)
     trials = [np.asarray(condition) for condition in trials]

@@ -55,6 +55,15 @@ def compare_models(
     -------
     Comparison
         Exceedance probabilities come from quadrature, so there is no seed.
+
+    References
+    ----------
+    Stephan et al. (2009), NeuroImage 46, 1004-1017.
+
+    Examples
+    --------
+    >>> compare_models([[0, 20]] * 4).exceedance.round(3)  # four subjects favour the second
+    array([0.031, 0.969])
     """
     evidence = np.asarray(log_evidence, dtype=float)
     if evidence.ndim != 2 or evidence.shape[0] < 1 or evidence.shape[1] < 2:

@@ -11,7 +11,7 @@ from iutils import dcm
 from iutils.analysis import Settings, Subject, open_cohort, settings_for
 
 from .evidence import RATES, fit_options, hypotheses
-from .steps import Patient, contrasts, members
+from .steps import Patient, contrasts, free_energies, members
 from .trials import read_trials
 
 
@@ -43,7 +43,8 @@ def prior_sensitivity(patients: Mapping[str, Patient], settings: Settings) -> pd
     group = [each.responses for each in members(patients, contrasts(patients)[0]).values()]
     rows = []
     for rate in RATES:
-        table = _refit(group, settings.but(prior_rate=rate))
+        known = rate == settings.prior_rate
+        table = free_energies(patients) if known else _refit(group, settings.but(prior_rate=rate))
         exceedance = dcm.compare_models(table.to_numpy()).exceedance
         rows.append((rate, table.columns[exceedance.argmax()], exceedance.max()))
     return pd.DataFrame(rows, columns=["prior_rate", "leader", "exceedance"])

@@ -124,7 +124,7 @@ def group_couplings(result: Result) -> Figure | None:
         result.tables["couplings"].groupby("contrast", sort=False),
         result.tables["onsets"],
     )
-    size = (min(9.5, 3 + 2.4 * len(tables)), 4)
+    size = (min(9.5, 3 + 2.4 * len(tables)), 4.6)
     figure, axes = plt.subplots(1, len(tables), figsize=size, squeeze=False, sharey=True)
     for ax, (contrast, table) in zip(axes.flat, tables, strict=True):
         ends = {end: table[end] + " " + table[f"{end}_band"] for end in ("source", "target")}
@@ -143,6 +143,7 @@ def group_couplings(result: Result) -> Figure | None:
         start = own["onset"][own["probability"].idxmax()]
         about = _about(result, str(contrast)).replace(" against", "\nagainst")
         ax.set_title(f"{about}\nlikeliest onset {start:g} s", size=9)
+        ax.set_aspect("auto")
         ax.label_outer()
     figure.colorbar(image, ax=axes, label="Probability of a change", shrink=0.8)
     figure.suptitle("Which couplings change in the group; dots mark a probability above 0.95")

@@ -71,7 +71,7 @@ def _judge(
     ]
     if contrast in ("face", "inversion"):
         rows[1] = replace(rows[1], paper="most likely of eight")
-        rows[0] = replace(rows[0], paper="yes, by a ranking of single models")
+        rows[0] = replace(rows[0], paper="yes; no family test")
     for id in verdicts.CLAIMS:
         if id.split("_")[0] == contrast:
             rows.append(verdicts.named_coupling(id, model, names, anything, settings))

@@ -40,7 +40,9 @@ class Trials:
     def sets(self, contrast: str | None = None) -> dict[str, np.ndarray]:
         """Which trials each condition of a contrast has; by default, of the first."""
         if not self.contrasts:
-            return {", ".join(dict.fromkeys(self.labels)): np.arange(len(self.labels))}
+            kinds = list(dict.fromkeys(self.labels))
+            title = ", ".join(kinds) if len(kinds) < 3 else f"{len(kinds)} kinds of event"
+            return {title: np.arange(len(self.labels))}
         pair = self.contrasts[contrast or next(iter(self.contrasts))]
         return {label: np.flatnonzero(self.labels == label) for label in pair}
 

@@ -122,7 +122,9 @@ def named_coupling(
         row = replace(row, verdict="found" if sign * rate > 0 else "opposite", warning=_SIZE)
     elif any_band > 1 - settings.alpha and probability > settings.alpha:
         odds = ", ".join(f"{band} {chance:.2f}" for band, chance in options["probability"].items())
-        reason = f"Band undetermined: the drive from some band of {names[source]} changes ({odds})."
+        reason = (
+            f"Band undetermined: the drive from {names[source]} changes, but in which band? {odds}."
+        )
         row = replace(row, verdict="confounded", reason=reason)
     return _given(anything, row)
 
@@ -156,7 +158,8 @@ def across_subjects(
         leads = {name: m.families[1] - m.families[[0, 2]].max() for name, m in members.items()}
         controls[_LATENCY if row.id == "coupled" else _INPUT] = leads
     about: dict[str, Any] = {"unit": "z against shuffled trials", "paper": "not tested"}
-    group = group_finding(row.id, row.claim, scores, settings, sign=1, controls=controls, **about)
+    claim = f"{row.claim}, across subjects"
+    group = group_finding(row.id, claim, scores, settings, sign=1, controls=controls, **about)
     group = replace(group, ci=None)  # the scores stop at what n_draws can show
     if (group.value or 0) < 0 and group.verdict != "untestable":  # less than chance means nothing
         return replace(group, verdict="not_found", reason=None)
