@@ -4,6 +4,7 @@ import base64
 import html
 import importlib
 import inspect
+import logging
 import pkgutil
 import posixpath
 import re
@@ -144,7 +145,8 @@ def _relink(text, source, suffix=".md"):
 
     def address(path, anchor):
         if not (ROOT / path).exists():
-            raise FileNotFoundError(f"{source} links to {path}, which does not exist.")
+            logging.getLogger("mkdocs").warning(f"{source} links to {path}, which does not exist.")
+            return None
         if (there := _site_path(path)) is None or (ROOT / path).is_dir():
             return None
         target = posixpath.relpath(there, posixpath.dirname(_site_path(source)) or ".")
