@@ -7,7 +7,7 @@ from scipy import stats
 
 from data_synthetic import confounds, face_task
 from data_synthetic.bids import write_bids
-from iutils import io, preprocess
+from iutils import connectivity, io, preprocess
 from iutils.methods.local_global_coupling import analyse, controls, global_state
 
 SMALL = {"n_trials": 32, "n_shafts": 4, "sfreq": 256}
@@ -109,6 +109,18 @@ def test_three_channels_cannot_rule_out_the_reference_and_say_so():
 def test_laplacian_channels_with_a_contact_in_common_are_not_paired(raw):
     contacts = io.contacts(preprocess.rereference(raw, "laplacian"))
     assert not (global_state.distant_pairs(contacts) & io.share_contact(contacts)).any()
+
+
+def test_the_mfc_is_that_of_every_sample():
+    fast = patient(n_trials=12, n_shafts=2, sfreq=1024)
+    result = analyse(fast, event_labels=["face"], response_labels=["none"])
+    above = preprocess.grey_matter(preprocess.clean(fast, 5))
+    onsets = result.tables["single_trials"]["onset"]
+    epochs, _ = preprocess.epoch(above, onsets, (-0.5, 1.5), margin=104)
+    r = connectivity.sliding_correlation(epochs, 209, 32)
+    every = global_state.mean_fc(r, global_state.distant_pairs(io.contacts(above)))
+    curve = result.tables["curves"].query("label == 'all'")["mFC"]
+    np.testing.assert_allclose(curve, every, atol=0.01)
 
 
 def shared_source(seed, n_trials=40):

@@ -23,7 +23,13 @@ def sliding_correlation(epochs: np.ndarray, window: int, step: int = 1) -> np.nd
     -------
     ndarray, shape (channels, channels, (samples - window) // step + 1)
         The signed mean of r. Window `k` starts at sample ``k * step``. As in `numpy.corrcoef`,
-        a window in which a channel is constant gives NaN for that channel.
+        a window in which a channel is constant gives NaN for that channel. Its magnitude is the
+        time-resolved functional connectivity of Vila-Vidal et al. (2023).
+
+    Examples
+    --------
+    >>> sliding_correlation(np.array([[[1.0, 2, 3, 2], [1, 2, 3, 4]]]), 2)[0, 1].round(3)
+    array([ 1.,  1., -1.])
     """
     return _sliding(epochs, window, step, normalise=True)
 
@@ -33,6 +39,11 @@ def sliding_covariance(epochs: np.ndarray, window: int, step: int = 1) -> np.nda
     """Covariance in V², with the arguments and shape of `sliding_correlation`.
 
     Like `numpy.cov` it divides by ``window - 1``. The diagonal holds the variances.
+
+    Examples
+    --------
+    >>> sliding_covariance(np.array([[[1.0, 2, 3], [2, 4, 6]]]), 3)[0, 1].round(3)
+    array([2.])
     """
     return _sliding(epochs, window, step, normalise=False)
 

@@ -11,7 +11,6 @@ from .global_state import distant_pairs as distant_pairs
 from .global_state import mean_fc as mean_fc
 from .global_state import single_trial_fc as single_trial_fc
 from .global_state import single_trial_locking as single_trial_locking
-from .measures import measure as measure
 from .measures import measure_subject as measure_subject
 from .measures import shift_test as shift_test
 from .tables import published_tests as published_tests

@@ -77,9 +77,10 @@ class Measured:
     tables: dict[str, pd.DataFrame]
 
 
-def measure_subject(subject: Subject) -> Measured:
-    """`read_trials`, then `measure`."""
-    return measure(read_trials(subject), subject.settings)
+def measure_subject(subject: Subject, ready: Trials | None = None) -> Measured:
+    """`read_trials`, unless this subject's are `ready`, then `measure`."""
+    trials = ready if ready and ready.name == subject.name else read_trials(subject)
+    return measure(trials, subject.settings)
 
 
 def measure(trials: Trials, settings: Settings) -> Measured:

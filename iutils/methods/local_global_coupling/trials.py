@@ -206,9 +206,11 @@ def transform(
     voltage, analytic, power = outs
     times = cut.times[0] + (np.arange(voltage.shape[2]) - half) * stride / cut.sfreq
     gamma = np.array([10 * np.log10(trial).sum(axis=1) / max(1, fast.size) for trial in power])
-    windows = 2 * half + 1, decim // stride
-    rest = analytic, _apart(every), gamma, np.ones(gamma.shape[1:]), cut.sfreq
-    return Signals(voltage, times, *windows, cut.grid, *rest), power
+    window, step, flat = 2 * half + 1, decim // stride, np.ones(gamma.shape[1:])
+    signals = Signals(
+        voltage, times, window, step, cut.grid, analytic, _apart(every), gamma, flat, cut.sfreq
+    )
+    return signals, power
 
 
 def typical(relative: np.ndarray) -> np.ndarray:

@@ -207,7 +207,7 @@ def _coupling(
         part = (part[part["measure"] == measure] if measure else part).iloc[rows]
         means[name] = part[["rho", *CONTROLS]].mean().rename({"rho": "value"}).to_dict()
         trials = len(own.courses["response" if sign > 0 else "stimulus"].labels)
-        about = details | {"subject": name, "n": _counts(own, trials), "sign": sign}
+        about: dict[str, Any] = details | {"subject": name, "n": _counts(own, trials), "sign": sign}
         about |= {
             "alpha": settings.alpha,
             "smallest_p": 0 if measure else 1 / (1 + settings.n_draws),
@@ -227,7 +227,9 @@ def _coupling(
     place = places.pop().replace("any", "the average") if len(places) == 1 else "each one's site"
     claim = f"{_band(study, 'local')} power at {place} {verb}"
     used = {parameter: {name: sites[name][1] for name in means}}
-    return _with_group(findings, means, settings, claim, sign, details).add(Result(used=used))
+    notes = [f"{parameter} names no region or channel here, so every contact is tested."]
+    record = Result(used=used, notes=notes if means and not covered else [])
+    return _with_group(findings, means, settings, claim, sign, details).add(record)
 
 
 def _with_group(
