@@ -3,11 +3,10 @@
 import re
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from benchmarks import RESULTS
-from iutils.viz.style import use_style
+from benchmarks.error_rates import topics
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -26,49 +25,89 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(c.replace('|', '∣') for c in line)} |" for line in lines)
 
 
-def label(runs: pd.DataFrame) -> str:
-    """A procedure's name with a capital, unless it starts with a symbol such as mFC."""
-    return re.sub("^[a-z](?![A-Z])", lambda first: first[0].upper(), runs["name"].iloc[0])
+def measured(number: str) -> pd.DataFrame:
+    """The error rates of one topic, with ``rate``: the percentage found, or found the other way."""
+    table = pd.read_csv(
+        RESULTS / f"error_rates_{number}.tsv", sep="\t", keep_default_na=False, dtype={"code": str}
+    )
+    wrong_way = table["opposite"].where(~table["true"], 0)
+    return table.assign(rate=100 * (table["found"] + wrong_way) / table["runs"])
 
 
-def error_rates() -> str:
-    def rate(rows: pd.DataFrame) -> str:
-        if rows.empty:
-            return "–"
-        (row,) = rows.itertuples()
-        text = f"{100 * row.hits / row.runs:.1f} ({100 * row.low:.1f}–{100 * row.high:.1f})"
-        return f"**{text}**" if row.low > row.level else text
+def _name(number: str) -> str:
+    return "Group test" if number == "group" else number
 
+
+def trust() -> str:
+    """For each kind of data without the effect: our worst verdict, and the worst published test."""
+    rows = []
+    for number, topic in topics().items():
+        table = measured(number).query("kind != 'effect'")
+        for name, case in topic.CASES.items():
+            ours, theirs = (
+                table[(table["case"] == name) & (table["test"] == test)]
+                for test in ("ours", "published")
+            )
+            if ours.empty:
+                continue
+            worst = ours.loc[ours["rate"].idxmax()]
+            cell = f"{worst['rate']:.1f}"
+            if worst["rate"] > 10:
+                cell = f"**{cell}** (`{worst['id']}`{', with a warning' * (worst['warned'] > 0)})"
+            about = f"Real background: {name}" if case.kind == "real" else case.about
+            published = f"{theirs['rate'].max():.0f}" if len(theirs) else "–"
+            rows.append([_name(number), about[0].upper() + about[1:], cell, published])
+    return markdown(["Notebook", "What the data hold", "Ours (%)", "As published (%)"], rows)
+
+
+def power() -> str:
+    """For each true effect, the findings that reach nine in ten, and those that do not."""
+    rows = []
+    for number, topic in topics().items():
+        table = measured(number).query("true and test == 'ours'")
+        for name, own in table.groupby("case", sort=False):
+            weak = own[own["rate"] < 90]
+            listed = ", ".join(f"`{row.id}` {row.rate:.0f}" for row in weak.itertuples())
+            about, strong = topic.CASES[name].about, f"{len(own) - len(weak)} of {len(own)}"
+            rows.append([_name(number), about[0].upper() + about[1:], strong, listed or "–"])
+    return markdown(["Notebook", "What is planted", "Findings at 90% or more", "Below (%)"], rows)
+
+
+def rates() -> str:
+    """Every finding and published test against every case."""
     sections = []
-    for notebook, table in read("error_rates").groupby("notebook"):
-        rows = []
-        for _, runs in table.groupby(["file", "key"], sort=False):
-            about, null = runs.iloc[0], runs[runs["effect"] == 0]
-            rates = [rate(null[null["data"] == data]) for data in ("synthetic", "real")]
-            claim = f"{about['controls']} {100 * about['level']:g}"
-            rows.append([label(runs), "yes" if about["default"] else "", claim, *rates])
-        header = ["Procedure", "Default", "Claims (%)", "Synthetic (%)", "Real background (%)"]
-        sections.append(f"### Notebook {notebook}\n\n{markdown(header, rows)}")
+    for number, topic in topics().items():
+        table = measured(number)
+        made = table.groupby("code", sort=False)["case"].unique()
+        versions = "; ".join(
+            f"`{code}`" + (f" ({', '.join(cases)})" if index else "")
+            for index, (code, cases) in enumerate(
+                made.sort_values(key=lambda c: -c.map(len)).items()
+            )
+        )
+        sections.append(f"### {'Notebook ' * (number != 'group')}{_name(number)}")
+        sections.append(
+            f"{topic.__doc__.strip()}\n\nSeeds from {table['seeds'].min()[:4]}; code {versions}."
+        )
+        for with_effect in (False, True):
+            part = table[(table["kind"] == "effect") == with_effect]
+            cases = [name for name in topic.CASES if name in set(part["case"])]
+            runs = part.groupby("case")["runs"].max()
+            rows = []
+            for (test, id), own in part.groupby(["test", "id"], sort=False):
+                cells = {
+                    row.case: f"{row.rate:.3g}"
+                    if row.true or not with_effect
+                    else f"({row.rate:.3g})"
+                    for row in own.itertuples()
+                    if row.untestable < row.runs
+                }
+                title = f"`{id}`" if test == "ours" else f"*As published: {id}*"
+                rows.append([title, *(cells.get(name, "–") for name in cases)])
+            rows.sort(key=lambda row: row[0][0] == "*")
+            title = "With an effect" if with_effect else "Without the effect"
+            sections.append(markdown([title, *(f"{name} ({runs[name]})" for name in cases)], rows))
     return "\n\n".join(sections)
-
-
-def power_figure() -> None:
-    use_style()
-    table = read("error_rates").query("data == 'synthetic'")
-    table = table.groupby(["file", "key"]).filter(lambda curve: curve["effect"].nunique() > 1)
-    notebooks = table.groupby("notebook")
-    heights = [max(2.0, 0.19 * runs["key"].nunique() + 0.6) for _, runs in notebooks]
-    figure = plt.figure(figsize=(10, sum(heights)))
-    panels = figure.subplots(len(heights), 2, height_ratios=heights, width_ratios=[2, 3])
-    for (ax, side), (notebook, runs) in zip(panels, notebooks, strict=True):
-        for index, (_, curve) in enumerate(runs.groupby(["file", "key"], sort=False)):
-            look = {"linestyle": "-" if curve["default"].iloc[0] else ":", "markersize": 4}
-            look |= {"marker": "os^v"[index // 8 % 4], "label": label(curve)}
-            ax.plot(curve["effect"], 100 * curve["hits"] / curve["runs"], **look)
-        ax.set(title=f"Notebook {notebook}", xlabel="effect", ylabel="Fires (%)", ylim=(-4, 104))
-        side.axis("off")
-        side.legend(*ax.get_legend_handles_labels(), loc="center left", fontsize=8)
-    figure.savefig(DOCS / "images" / "power.png")
 
 
 def kernels() -> str:
@@ -106,7 +145,9 @@ def controls() -> str:
 
 def filled(page: Path) -> str:
     """The page, with the text after each ``<!-- table: NAME -->`` written anew."""
-    writers = {table.__name__: table for table in (error_rates, kernels, notebooks, controls)}
+    writers = {
+        table.__name__: table for table in (trust, power, rates, kernels, notebooks, controls)
+    }
     return re.sub(
         r"(<!-- table: (\w+) -->).*?(<!-- end -->)",
         lambda match: f"{match[1]}\n\n{writers[match[2]]()}\n\n{match[3]}",
@@ -120,4 +161,3 @@ PAGES = [DOCS / "error-rates.md", DOCS / "speed.md"]
 if __name__ == "__main__":
     for path in PAGES:
         path.write_text(filled(path), encoding="utf-8")
-    power_figure()

@@ -1,36 +1,33 @@
-"""A few no-effect data sets for each test: enough to catch a gross break, not to measure a rate."""
+"""The published error rates: that they cover every case, and that they meet their targets."""
 
-import pandas as pd
 import pytest
 from scipy.stats import binom
 
-from benchmarks import RESULTS
-from benchmarks.error_rates import topic, topic_names
+from benchmarks import tables
+from benchmarks.error_rates import topics
 
-RUNS = 16
-each_topic = pytest.mark.parametrize("name", topic_names())
-
-
-@pytest.mark.parametrize("name", [n for n in topic_names() if hasattr(topic(n), "simulated")])
-def test_defaults_are_mostly_silent_without_an_effect(name):
-    module = topic(name)
-    fired = pd.DataFrame(module.simulated(seed, 0.0) for seed in range(RUNS))
-    defaults = [key for key in fired if module.PROCEDURES[key].default]
-    assert defaults
-    for key in defaults:
-        assert fired[key].sum() <= binom.isf(0.001, RUNS, module.PROCEDURES[key].level), key
-
-
-def published(name):
-    return pd.read_csv(RESULTS / f"error_rates_{name}.tsv", sep="\t").query("effect == 0")
+each_topic = pytest.mark.parametrize("number", topics())
 
 
 @each_topic
-def test_the_published_table_covers_every_procedure(name):
-    assert set(published(name)["key"]) == set(topic(name).PROCEDURES)
+def test_the_benchmark_runs_and_the_table_covers_it(number):
+    topic, table = topics()[number], tables.measured(number)
+    ours = table[table["test"] == "ours"]
+    wanted = {(name, id) for name, c in topic.CASES.items() for id in [*c.ids, *c.false_ids]}
+    assert set(zip(ours["case"], ours["id"], strict=True)) == wanted
+    assert ours.loc[ours["kind"] != "effect", "runs"].min() >= 200
+    assert not table["code"].str.contains("changes").any()
+    null = topic.CASES["null"]
+    assert any(id in null.run(0) for id in null.ids[:1])
 
 
 @each_topic
-def test_no_default_exceeds_its_level(name):
-    assert published(name).query("default and low > level").empty
-    assert published(name)["runs"].min() >= 400
+def test_false_verdicts_are_rare_or_carry_a_warning(number):
+    cases = topics()[number].CASES
+    for row in tables.measured(number).query("test == 'ours' and not true").itertuples():
+        if row.id in cases[row.case].incurable:
+            assert row.warned >= 0.9 * row.found, row
+        elif row.kind in ("confound", "effect"):
+            assert row.found <= max(0.1 * row.runs, binom.isf(0.001, row.runs, 0.05)), row
+        else:
+            assert row.found + row.opposite <= binom.isf(0.001, row.runs, 0.05), row

@@ -32,8 +32,9 @@ class Case:
 
 
 def topics() -> dict[str, ModuleType]:
-    """The modules by the notebook's number."""
+    """The modules by the notebook's number, and that of the shared group test."""
     names = {name[:2]: f"{__name__}.{name[3:]}" for name in course.notebooks()}
+    names["group"] = f"{__name__}.group_test"
     return {
         number: importlib.import_module(name)
         for number, name in names.items()

@@ -88,12 +88,14 @@ def measure(number: str, topic: ModuleType, options: argparse.Namespace) -> None
         options.first_seed if trial else FIRST_SEED,
         {(r["case"], r["seed"]) for r in runs},
     )
+    counts = {
+        name: options.runs or case.runs or RUNS[case.kind] for name, case in topic.CASES.items()
+    }
     wanted = [
         (name, first + index)
-        for index in range(options.runs or max(RUNS.values()))
+        for index in range(max(counts.values()))
         for name in cases
-        if (trial or index < (topic.CASES[name].runs or RUNS[topic.CASES[name].kind]))
-        and (name, first + index) not in done
+        if index < counts[name] and (name, first + index) not in done
     ]
     for name, seed in tqdm(wanted, f"Notebook {number}", disable=None):
         runs.append(one_run(topic, name, seed) | {"code": code})

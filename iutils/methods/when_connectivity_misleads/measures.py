@@ -53,9 +53,7 @@ def _measures(trials: np.ndarray, times: np.ndarray) -> dict[str, float]:
     nested = np.abs(connectivity.phase_amplitude_coupling(phase, envelope))
     r = connectivity.sliding_correlation(pair[..., inside], inside.sum())
     return {
-        "correlation": abs(
-            connectivity.sliding_correlation(pair[..., inside], inside.sum())[0, 1, 0]
-        ),
+        "correlation": abs(r[0, 1, 0]),
         "PLV": connectivity.plv(slow)[0, 1].mean(),
         "amplitude coupling": connectivity.amplitude_coupling(slow)[0, 1],
         "imaginary coherency": np.abs(connectivity.imaginary_coherency(slow)[0, 1]).mean(),
