@@ -112,7 +112,7 @@ def test_laplacian_channels_with_a_contact_in_common_are_not_paired(raw):
 
 
 def test_the_mfc_is_that_of_every_sample():
-    fast = patient(n_trials=12, n_shafts=2, sfreq=1024)
+    fast = patient(n_trials=48, n_shafts=2, sfreq=1024)
     result = analyse(fast, event_labels=["face"], response_labels=["none"])
     above = preprocess.grey_matter(preprocess.clean(fast, 5))
     onsets = result.tables["single_trials"]["onset"]

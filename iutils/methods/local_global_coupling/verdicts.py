@@ -43,7 +43,7 @@ def global_findings(study: Study, settings: Settings) -> Result:
         "mean over pairs of channels of the magnitude of the trial-averaged correlation, above "
         "5 Hz, in sliding 200 ms windows. Mean phase-locking value (mPLV) was the mean over pairs "
         f"and {band} of the phase-locking value across trials, from the first Slepian taper. "
-        "Neighbouring channels, or those on one shaft in one region, were not paired.",
+        + _pairs_used(study),
         f"Each trial's contribution to a measure at {during} was compared with that at "
         "{:g} to {:g} s by ".format(*settings.baseline)
         + f"{settings.n_draws} sign flips (two-sided, alpha = {settings.alpha:g}, not corrected "
@@ -275,6 +275,14 @@ def _two_sites(study: Study, settings: Settings) -> bool:
 
 def _band(study: Study, which: str) -> str:
     return " or ".join(dict.fromkeys(filter(None, (own.bands[which] for own in study.values()))))
+
+
+def _pairs_used(study: Study) -> str:
+    used = sum(len(own.tables["pairs"]) for own in study.values())
+    every = sum(len(own.contacts) * (len(own.contacts) - 1) // 2 for own in study.values())
+    if used == every:
+        return f"All {used} pairs were used."
+    return f"Leaving out neighbours and pairs on one shaft in one region left {used} pairs."
 
 
 def _counts(own: Measured, trials: int) -> dict[str, int]:
