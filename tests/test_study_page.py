@@ -51,6 +51,12 @@ def test_a_report_opens_with_the_study_in_its_own_terms(saved):
     assert len(index.all("img")) == 1 and "1.23 dB" in index.text
 
 
+def test_a_long_scan_folds_only_what_was_not_found(saved):
+    rows = [RELEASED | {"claim": f"A{i}.", "detected": i == 80} for i in range(91)]
+    shown, folded = study.opening(saved(findings=rows), "A").split("<details>")
+    assert "A80." in shown and "A81." in folded and "60 more were not found" in folded
+
+
 def test_results_of_the_first_release_are_shown(saved):
     folder = saved(findings=[RELEASED])
     for source in (study.opening(folder, "A"), run.index(folder.parent)):

@@ -48,7 +48,7 @@ def opening(folder: Path, title: str, always: bool = False) -> str:
     sections = {
         "What was analysed": _used(results.get("used") or {}),
         "Warnings and notes": _notes(results),
-        "Findings": findings(results["findings"]) + _subjects(folder),
+        "Findings": _shortened(results["findings"]) + _subjects(folder),
         "Figures": "\n".join(figures(folder, results)),
         "Methods": markup.markdown(prose, trusted=False),
         "Files": _files(folder),
@@ -102,8 +102,8 @@ def _notes(results: Mapping[str, Any]) -> str:
     notes = []
     for sentence, names in whose.items():
         note = f"Subject{'s' * (len(names) > 1)} {', '.join(names)}: " * bool(names) + sentence
-        if names and sentence.startswith("Left out. "):
-            warnings[note] = []
+        if sentence.startswith(("Left out. ", "Warning: ")):
+            warnings.setdefault(note, [])
         elif note not in warnings:
             notes.append(f"<li>{escape(note)}</li>")
     boxes = ""
@@ -169,6 +169,14 @@ def findings(rows: Sequence[Finding]) -> str:
     kept = {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
     table = pages.table(list(kept), zip(*kept.values(), strict=True))
     return f'<div class="findings">{table}</div>' if rows else ""
+
+
+def _shortened(rows: Sequence[Finding]) -> str:
+    """A scan gives a finding for each channel: after the first 30, those not found are folded."""
+    shown = [row for i, row in enumerate(rows) if i < 30 or verdict(row) != "not found"]
+    rest = [row for row in rows[30:] if verdict(row) == "not found"]
+    more = f"<details><summary>{len(rest)} more were not found</summary>{findings(rest)}</details>"
+    return findings(shown) + more * bool(rest)
 
 
 def _subjects(folder: Path) -> str:
