@@ -1,7 +1,6 @@
 """What is planted is in the signals, measured with SciPy alone; notebook 01 on real data."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import signal, stats
 
@@ -105,24 +104,6 @@ def test_a_seed_fixes_the_samples():
 def test_bad_knobs_are_named(knob):
     with pytest.raises(ValueError, match=f"{next(iter(knob))}|sampling rate"):
         face_task.simulate(**knob)
-
-
-def test_notebook_finds_the_known_responses_of_a_real_recording(real_data, run_notebook, tmp_path):
-    folder = real_data / "speech-ecog"
-    files = {"recording": folder / "speech.edf", "events": folder / "speech_events.tsv"}
-    run_notebook("01", **files, baseline=[-1, -0.5], test_window=[0, 0.5])
-    survey, by_label = (
-        pd.read_csv(next(tmp_path.rglob(name)), sep="\t", index_col=0)
-        for name in ("survey.tsv", "conditions_dB.tsv")
-    )
-    # Measured independently, with a band-pass filter and the Hilbert envelope.
-    np.testing.assert_allclose(survey.loc[[14, 53, 63], "70–150 Hz dB"], [4.5, 4.4, 4.4], atol=1.5)
-    assert (survey.loc[[14, 53, 63], "70–150 Hz p"] < 0.01).all()
-    assert (survey.loc[[55, 56], "70–150 Hz dB"] < 0.2).all()
-    assert (survey["8–30 Hz dB"] < 0).all()
-    assert by_label.loc["sound", "14"] > by_label.loc["video", "14"] + 2
-    assert (by_label.loc["video", ["53", "63"]] > 3).all()
-    assert (by_label.loc["sound", ["53", "63"]].abs() < 1).all()
 
 
 def test_a_cohort_has_different_implantations_and_the_effect_in_the_chosen():

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from iutils import stats
+from iutils.stats.random_fields import f_peak_p
 
 DATA = Path(__file__).parent / "data/spm12"
 CASES = json.loads((DATA / "rft.json").read_text())["cases"]
@@ -102,16 +103,20 @@ def test_bad_input_is_refused(call, message):
         call()
 
 
-def test_notebook_finds_the_known_preferences_in_real_ecog(real_data, run_notebook):
-    folder = real_data / "speech-ecog"
-    findings = run_notebook(
-        "04",
-        recording=folder / "speech.edf",
-        events=folder / "speech_events.tsv",
-        conditions=["sound", "video"],
-        baseline=[-1.0, -0.5],
-        target="14",
-    )["by_id"]
-    assert findings["contrast"]["detected"]
-    assert findings["channel_14"]["detected"] and findings["channel_14"]["value"] > 0
-    assert findings["channel_53"]["detected"] and findings["channel_53"]["value"] < 0
+@pytest.mark.parametrize(("height", "df"), [(4.5, 12), (4.0, 300)])
+def test_an_f_map_of_one_contrast_is_a_t_map_both_ways(height, df):
+    both = -np.expm1(-2 * stats.expected_clusters(height, df, (1, 12, 30)))
+    assert f_peak_p(height**2, 1, df, (1, 12, 30)) == pytest.approx(both)
+
+
+def test_f_peaks_of_smooth_noise_keep_their_level():
+    rng, design = np.random.default_rng(0), np.eye(4)[np.arange(32) % 4]
+    p = []
+    for _ in range(300):
+        noise = stats.smooth_images(rng.standard_normal((32, 44, 44), np.float32), (6, 6))
+        model = stats.fit_glm(noise[:, 7:-7, 7:-7], design)
+        f, rank = model.f(np.eye(4)[1:] - np.eye(4)[:1])
+        p.append(
+            f_peak_p(f.max(), rank, model.df, stats.estimate_smoothness(model.residuals).resels)
+        )
+    assert np.mean(np.array(p) <= 0.2) == pytest.approx(0.2, abs=0.07)

@@ -28,7 +28,7 @@ def idea(times: np.ndarray, toy: np.ndarray) -> Figure:
     axes[0].plot(times, (toy[:4] + 2 * np.arange(4)[:, None]).T, "k", lw=0.8)
     axes[0].set(title=f"Four of {len(toy)} trials", yticks=[])
     axes[1].plot(times, toy.mean(axis=0))
-    axes[1].set(title="Average them: the burst is gone", ylabel="Voltage (a.u.)")
+    axes[1].set(title="Average them: the burst cancels", ylabel="Voltage (a.u.)")
     axes[2].plot(times, np.mean(toy**2, axis=0), "C1")
     axes[2].set(title="Square, then average: it stays", ylabel="Power (a.u.)")
     plt.setp(axes, xlabel="Time (s)")

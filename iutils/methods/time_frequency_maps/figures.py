@@ -190,7 +190,7 @@ def masks_in_a_row(times: np.ndarray, freqs: np.ndarray, masks: Mapping[str, np.
 
 
 def smoothness_profile(maps: Maps, widths: Sequence[np.ndarray], false: pd.DataFrame) -> Figure:
-    """The FWHM in pixels of each axis, as `widths` at every pixel, and where `false` clusters peak."""
+    """Each axis's local FWHM, from `widths` in pixels, and where `false` clusters peak."""
     freqs, smoothness = maps.freqs, maps.fit.smoothness
     pixel = np.array([freqs[1] - freqs[0], 1000 * (maps.times[1] - maps.times[0])])
     local = [step * width.mean(axis=1) for step, width in zip(pixel, widths, strict=True)]

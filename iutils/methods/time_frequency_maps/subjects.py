@@ -119,6 +119,8 @@ def measure(
             f"Wavelets at {lowest:g} Hz add {margin:.2f} s a side: a higher freq_range adds less."
         )
         raise ValueError(f"{fault} {cure}") from None
+    # Each label has a column of its own here, so nothing is pooled.
+    subject.notes = [note for note in subject.notes if "all taken as stimuli" not in note]
     cut = cut_trials(raw, events, window)
     names, rows = cut.contacts["name"].tolist(), _target_rows(cut.contacts, target, subject)
     # A wavelet's band must fit below the Nyquist frequency as well.

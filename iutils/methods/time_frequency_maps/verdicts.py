@@ -90,8 +90,11 @@ def contrast_map(
 
 
 def f_map(fit: Fit) -> tuple[np.ndarray, int]:
-    """The F map of any difference between labels, and its first degrees of freedom."""
-    return fit.model.f([fit.weights(contrast) for contrast in _against_the_rest(fit).values()])
+    """The F map of any difference between labels, and its rank: 0 if they cannot be compared."""
+    try:
+        return fit.model.f([fit.weights(contrast) for contrast in _against_the_rest(fit).values()])
+    except ValueError:
+        return np.zeros_like(fit.model.variance), 0
 
 
 def asked(maps: Maps) -> list[tuple[str, str, Contrast]]:
@@ -137,9 +140,8 @@ def _at_target(fit: Fit, maps: Maps, settings: Settings, n_subjects: int) -> Ite
     if len(_against_the_rest(maps.fit)) > 1:
         labels = _against_the_rest(fit)
         claim = f"{maps.target}: power differs among {listing(list(labels))}"
-        try:
-            f, rank = f_map(fit)
-        except ValueError:
+        f, rank = f_map(fit)
+        if not rank:
             reason = "This needs two labels with four clean trials, shown to the same subjects."
             yield untestable("any_difference", claim, reason)
         else:
