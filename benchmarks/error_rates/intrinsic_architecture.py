@@ -81,7 +81,7 @@ def _planted(seed: int, **knobs: Any) -> Result:
 
 
 def _at_rest(seed: int, **knobs: Any) -> Result:
-    long = {"n_speech": 0, "grids": ((5, 6),), "rest_seconds": (180, 180)}
+    long: dict[str, Any] = {"n_speech": 0, "grids": ((5, 6),), "rest_seconds": (180, 180)}
     return _analyse(ecog_states.simulate(seed=seed, **_SMALL | long, **knobs).recordings, seed=seed)
 
 

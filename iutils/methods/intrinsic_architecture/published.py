@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,10 @@ def published_tests(measured: Measured, settings: Settings) -> Result:
     first_rows: list[dict] = []
     compared = [one.name for one in across_states(measured, settings)]
     for one in measured.values():
-        options = {"n_draws": draws_of(settings), "seed": stream(settings, one.name)}
+        options: dict[str, Any] = {
+            "n_draws": draws_of(settings),
+            "seed": stream(settings, one.name),
+        }
         for name in NAMES:
             if (view := views(one, name)) is None:
                 continue

@@ -189,7 +189,7 @@ def _findings(
             findings.append(untestable(id, claim, reason, paper=paper))
             continue
         fit = combine([e.draws[key][0] for e in some], [e.errors[key] for e in some])
-        details = {
+        details: dict[str, Any] = {
             "failed": failed[question],
             "unit": "r",
             "ci": tuple(np.clip(fit.interval(), -1, 1)),
@@ -222,7 +222,7 @@ def _zero_lag(everyone: list[Evidence], alpha: float) -> Finding:
     fit = combine(*np.transpose([e.one.far for e in some]))
     p = fit.p_above(FAR_MARGIN)
     warning = "Two or more distant sources that each reach many contacts would look the same."
-    details = {
+    details: dict[str, Any] = {
         "unit": "partial coherency",
         "ci": fit.interval(),
         "warning": warning if p <= alpha else None,
@@ -251,7 +251,7 @@ def _timing(everyone: list[Evidence], scenario: str, settings: Settings) -> list
             if id == "broadband"
             else max(fit.p_above(-margin), 1 - fit.p_above(margin))
         )
-        details = {"unit": "r", "ci": fit.interval(), "paper": paper} | _about(some)
+        details: dict[str, Any] = {"unit": "r", "ci": fit.interval(), "paper": paper} | _about(some)
         failed = "No architecture was found." if scenario == "none" else None
         row = judge(
             id, claim, fit.mean, min(1, 2 * p), alpha=settings.alpha, failed=failed, **details
