@@ -12,6 +12,7 @@ brain may have phase-amplitude coupling whatever the events, so that is not coun
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 from unittest import mock
 
 import mne
@@ -67,7 +68,7 @@ def patient(
     network: str = "full",
     confound: str | None = None,
 ) -> mne.io.BaseRaw:
-    knobs = {"n_trials": n_trials, "conditions": labels, "network": network}
+    knobs: dict[str, Any] = {"n_trials": n_trials, "conditions": labels, "network": network}
     study = face_inversion.simulate("class", effect, seed, n_subjects=1, sfreq=400, **knobs)
     return confounds.plant(study, confound, seed=seed, condition=FACE).recordings["01", "faces"]()
 

@@ -50,7 +50,7 @@ class Likelihood(NamedTuple):
         group's mean and `sd` the scatter of its members, it is one member's say in a group model.
         """
         ones = np.ones(self.slope.shape[-1])
-        sd, mean = (sd * ones)[..., None], mean * ones
+        sd, mean = np.multiply(sd, ones)[..., None], np.multiply(mean, ones)
         pull = (self.precision @ mean[..., None])[..., 0]
         constant = self.constant + np.sum((self.slope - pull / 2) * mean, axis=-1)
         slope, mapped = (self.slope - pull)[..., None], self.precision @ design
@@ -72,7 +72,7 @@ class Likelihood(NamedTuple):
 
     def posterior(self, sd: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The posterior mean and covariance, under a prior around zero."""
-        sd = (sd * np.ones(self.slope.shape[-1]))[..., None]
+        sd = np.multiply(sd, np.ones(self.slope.shape[-1]))[..., None]
         curvature = sd * self.precision * sd.mT + np.eye(sd.shape[-2])
         covariance = sd * np.linalg.inv(curvature) * sd.mT
         return (covariance @ self.slope[..., None])[..., 0], covariance

@@ -88,7 +88,8 @@ def images(
     model, (one, two) = list(own[0].fits)[leader or -1], result.used[""]["regions"][:2]
     paths = {f"{one} → {two}": (1, 0), f"{two} → {one}": (0, 1)}
     paths |= {f"within {one}": (0, 0), f"within {two}": (1, 1)} if len(own[0].labels) > 1 else {}
-    each = coupling_images(own, model)[(slice(None), *zip(*paths.values(), strict=True))]
+    targets, sources = np.transpose(list(paths.values()))
+    each = coupling_images(own, model)[:, targets, sources]
     freqs, alpha = 4.0 + np.arange(each.shape[-1]), settings.alpha
     maps = dcm.coupling_maps(each, freqs, fwhm=8, seed=settings.seed) if len(own) > 1 else None
     mean = maps.mean if maps else each[0]

@@ -137,7 +137,7 @@ def conclude(patients: Mapping[str, Patient], settings: Settings) -> Result:
         title: pd.concat(by_contrast, names=["contrast"]).droplevel(-1).reset_index()
         for title, by_contrast in parts.items()
     }
-    used = {"regions": names}
+    used: dict[str, Any] = {"regions": names}
     used["contrasts"] = {
         c: list(next(iter(members(patients, c).values())).labels) for c in contrasts(patients)
     }

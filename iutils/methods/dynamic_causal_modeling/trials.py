@@ -31,7 +31,7 @@ class Trials:
     amplitudes: np.ndarray  # (trials, regions, freqs, bins), over the baseline
     freqs: np.ndarray
     bins: np.ndarray
-    contrasts: dict[str, tuple[str, ...]]  # pairs of labels by name; none for one condition
+    contrasts: dict[str, tuple[str, str]]  # pairs of labels by name; none for one condition
 
     @property
     def names(self) -> list[str]:

@@ -66,7 +66,8 @@ def modulated(id: str, members: Sequence[Evidence], settings: Settings) -> Findi
     value, alpha = confidence(members, 0), settings.alpha
     rival = _SILENT if 2 * sum(member.silent for member in members) >= len(members) else _INPUT
     failed = None if confidence(members, 2) > 1 - 2 * alpha else rival
-    about = _about(members) | {"smallest_p": 1 / (1 + settings.n_draws), "failed": failed}
+    about = _about(members)
+    about.update(smallest_p=1 / (1 + settings.n_draws), failed=failed)
     row = judge(id, claim, value, shuffle_p(members), alpha=alpha, **about)
     return replace(row, verdict="not_found") if row.detected and value <= 1 - alpha else row
 
@@ -95,7 +96,7 @@ def full_model(
         model.models["full"],
     )
     verdict: Any = "found" if value > 1 - settings.alpha else "not_found"
-    about = _about(members) | {"unit": "posterior probability"}
+    about: dict[str, Any] = _about(members) | {"unit": "posterior probability"}
     return _given(anything, Finding(id, claim, verdict, value, **about))
 
 
