@@ -58,7 +58,7 @@ def global_findings(study: Study, settings: Settings) -> Result:
             result.add(_change(study, settings, f"{id}_fall_contrast", claim, 0, "not tested"))
         sentences.append(
             f"Conditions ({between}) were compared at {during} by a rank-sum permutation test "
-            "across trials, with the same controls."
+            "across trials, with the same controls at half of alpha."
         )
     if "group_mfc_fall" in result and result["group_mfc_fall"].p is not None:
         sentences.append(
@@ -121,7 +121,7 @@ def response_findings(study: Study, settings: Settings) -> Result:
     if result["response_mfc"].p is not None:
         result.sentences.append(
             f"Responses ({first} and {other}) were compared at {during} by a rank-sum "
-            "permutation test across trials, with the same controls."
+            "permutation test across trials, with the same controls at half of alpha."
         )
     return result
 
@@ -137,6 +137,8 @@ def _change(study: Study, settings: Settings, id: str, claim: str, sign: int, pa
     """Each subject's finding from `Measured.changes`. ``{}`` in `claim` is the phase band."""
     findings, rows = [], {}
     details: dict[str, Any] = {"paper": paper, "unit": "dB" if id.startswith("power") else ""}
+    # Scores are skewed, so Welch's test of two small groups of unequal spread passes too often.
+    level = settings.alpha if id.endswith("_fall") else settings.alpha / 2
     for name, own in study.items():
         row, text = own.changes[id], claim.replace("({})", f"({own.bands['phase']})", 1)
         if isinstance(row, str):
@@ -151,7 +153,7 @@ def _change(study: Study, settings: Settings, id: str, claim: str, sign: int, pa
             alpha=settings.alpha,
             sign=sign,
             smallest_p=row["smallest_p"],
-            failed=failed_control(row, row["value"], settings.alpha),
+            failed=failed_control(row, row["value"], level),
             ci=row["ci"],
             subject=name,
             n=_counts(own, row["trials"]),
