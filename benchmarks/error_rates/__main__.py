@@ -85,7 +85,7 @@ def measure(number: str, topic: ModuleType, options: argparse.Namespace) -> None
         if not options.cases or name in options.cases or case.kind in options.cases
     ]
     first, done = (
-        options.first_seed if trial else FIRST_SEED,
+        options.first_seed if trial else getattr(topic, "FIRST_SEED", FIRST_SEED),
         {(r["case"], r["seed"]) for r in runs},
     )
     counts = {

@@ -16,6 +16,7 @@ from data_synthetic import confounds, face_task
 from iutils.analysis import Result
 from iutils.methods.local_global_coupling import analyse
 
+FIRST_SEED = 6000  # a control was tightened after a look at the seeds from 5000
 FINDINGS = {
     "mfc_fall": "mFC falls",
     "mplv_fall": "mPLV falls",
@@ -93,7 +94,7 @@ CASES = {
         )
         for name, (about, _) in _CONFOUNDS.items()
     },
-    "effect": Case("effect", "the notebook's own effects", _with_effect, _PLANTED, _FALSE),
+    "effect": Case("effect", "the notebook's own effects", _with_effect, _PLANTED, _FALSE, runs=20),
     **{
         name: Case("real", "invented events", partial(_on_real, name), _ON_REAL)
         for name in backgrounds.BACKGROUNDS
