@@ -76,7 +76,9 @@ def test_a_link_is_found_one_way_and_a_driven_region_is_confounded(raw):
 
 
 def test_a_fall_keeps_its_p(raw):
-    link = analyse(raw, baseline=(0.2, 0.5), test_window=(0.7, 1.05), **QUICK)["directed_mpa_ppa"]
+    result = analyse(raw, baseline=(0.2, 0.5), test_window=(0.7, 1.05), **QUICK)
+    link = result["directed_mpa_ppa"]
+    assert result["any_reciprocal"].verdict == "not_found", "it falls one way only"
     assert link.verdict == "opposite" and link.value < 0 and link.p < 0.01
 
 

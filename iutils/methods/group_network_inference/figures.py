@@ -262,7 +262,7 @@ def _edge(ax: Axes, source: np.ndarray, target: np.ndarray, arrow: bool, style: 
         {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.15"} if arrow else {"arrowstyle": "-"}
     )
     patch = FancyArrowPatch(
-        source, target, shrinkA=12, shrinkB=14, mutation_scale=11, **shape, **style
+        tuple(source), tuple(target), shrinkA=12, shrinkB=14, mutation_scale=11, **shape, **style
     )
     patch.set_in_layout(False)
     ax.add_artist(patch)

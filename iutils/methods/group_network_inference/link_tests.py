@@ -57,7 +57,8 @@ def link_table(
         link, measure = np.array(list(product(chosen, measures))).T
         test = group_test(values[:, link, measure], alpha=settings.alpha, **draws)
         sign = np.sign(test["mean"].to_numpy())
-        control = stats.t.sf(sign * t_controls[link, measure], test["subjects"] - 1)
+        weaker = (sign[:, None] * t_controls[link, measure]).min(axis=-1)
+        control = stats.t.sf(weaker, test["subjects"] - 1)
         # Over all links: those that pass were picked for their noise, which the control shares.
         control = adjust_p(np.where(test["p"].isna(), np.nan, control), "hochberg")
 
@@ -67,7 +68,7 @@ def link_table(
         ends = np.array([link, np.take(back, link)])
         louder = sign * np.nansum(weights * decibels[ends], axis=-1) / weights.sum(axis=1)
         # PLV has no source. It is the end that drives the other or, if that is unclear, either.
-        drives = (sign * t_controls[ends, 0] > 2) & (sign * t_values[ends, 0] > 2)
+        drives = (sign * t_controls[ends, 0, 1] > 2) & (sign * t_values[ends, 0] > 2)
         drives = np.where(measure == 0, [[True], [False]], drives | ~drives.any(axis=0))
         end = np.where(drives, louder, -np.inf).argmax(axis=0), np.arange(len(link))
         columns = {
@@ -101,8 +102,8 @@ def _stacked(
     each = [own.scores[ending] for own in patients.values()]
     stops = np.cumsum([len(own.values) if unit == "trials" else 1 for own in each])
     shape = (stops[-1], len(links), max(own.values.shape[2] for own in each))
-    limits.require_memory(60 * np.prod(shape, dtype=float), "Testing every link", "`regions`")
-    values, controls = np.full((2, *shape), np.nan)
+    limits.require_memory(90 * np.prod(shape, dtype=float), "Testing every link", "`regions`")
+    values, controls = np.full(shape, np.nan), np.full((*shape, 2), np.nan)
     decibels = np.full((len(each), len(links), shape[2] - 2), np.nan)
     for index, (patient, own) in enumerate(zip(patients.values(), each, strict=True)):
         rows = slice(stops[index - 1] if index else 0, stops[index])

@@ -1,7 +1,9 @@
 """One number for each trial and channel pair, whose mean is the change in their coupling.
 
 Every measure comes with a control that neither a shared signal without delay nor a channel's own
-power can move: the part of the covariance that changes sign when time is reversed.
+power can move: the part of the covariance that changes sign when time is reversed. It is taken
+twice. An evoked response that varies by trial can move it until `without_response` is applied, and
+a shared signal can move it afterwards, since each channel loses a different shape.
 """
 
 from collections.abc import Sequence
@@ -24,9 +26,9 @@ class Coupling:
     """What each trial shows in one window. Shapes begin with (trials, target, source)."""
 
     arrows: np.ndarray  # the mean of exp(i * phase difference): (bands, 1)
-    out_of_phase: np.ndarray  # the imaginary part of the cross-spectrum: (bands, 2)
+    out_of_phase: np.ndarray  # the imaginary part of the cross-spectrum: (twice, bands, 2)
     gain: np.ndarray  # regression weights of the source's past: (lags,)
-    forward: np.ndarray  # covariance with the source's past: (lags,)
+    forward: np.ndarray  # covariance with the source's past: (twice, lags)
     power: np.ndarray  # of each channel: (trials, channels, bands)
 
     def __getitem__(self, trials: np.ndarray) -> "Coupling":
@@ -61,7 +63,7 @@ def growth(before: np.ndarray, after: np.ndarray, guide: np.ndarray | None = Non
 def scores(
     before: Coupling, after: Coupling, bands: Sequence[Band]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Scores and their controls, each (trials, target, source, measures).
+    """Scores (trials, target, source, measures), and their two controls on a further axis.
 
     The measures are the directed gain, the PLV over all `bands`, and the PLV in each band.
     """
@@ -69,14 +71,14 @@ def scores(
     weights = np.sqrt(widths / widths.sum())  # a wider band has more independent samples
 
     def by_band(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
-        whole = ((x * weights[:, None]).reshape(*x.shape[:3], -1) for x in (first, second))
+        whole = ((x * weights[:, None]).reshape(*x.shape[:-2], -1) for x in (first, second))
         return [growth(*whole), *np.moveaxis(growth(first, second), -1, 0)]
 
     one_way = [x.forward - x.forward.swapaxes(1, 2) for x in (before, after)]
     lagged = growth(one_way[0], one_way[1], before.forward + after.forward)
     values = [growth(before.gain, after.gain), *by_band(before.arrows, after.arrows)]
     controls = [lagged, *by_band(before.out_of_phase, after.out_of_phase)]
-    return np.stack(values, axis=-1), np.stack(controls, axis=-1)
+    return np.stack(values, axis=-1), np.stack(controls, axis=-2)
 
 
 def coupling(
@@ -95,38 +97,36 @@ def coupling(
         clean = without_response(induced, epochs - induced, labels, inside, sfreq)
     each, alike = whitening_filters(clean)
     # One filter for all channels keeps a signal that they share without delay just that.
-    own, same = whiten(clean, each), whiten(clean, alike)
-
-    evened = whiten(induced, alike)
-    by_band = [_in_band(evened, same, sfreq, windows, band) for band in bands]
+    own, same = whiten(clean, each), np.stack([whiten(induced, alike), whiten(clean, alike)])
+    by_band = [_in_band(same, sfreq, windows, band) for band in bands]
 
     found = []
     for index, window in enumerate(windows):
-        arrows, spectra = (np.stack([band[i][index] for band in by_band], axis=3) for i in (0, 1))
-        forward = lagged_covariance(same, window, n_lags)[..., 1:]
-        power = np.einsum("niib->nib", spectra[..., 0]).real
+        arrows, spectra = (np.stack([band[i][index] for band in by_band], axis=-2) for i in (0, 1))
+        forward = np.moveaxis(lagged_covariance(same, window, n_lags)[..., 1:], 0, 3)
+        power = np.einsum("niib->nib", spectra[..., 1, :, 0]).real
         found.append(Coupling(arrows, spectra.imag, gains(own, window, n_lags), forward, power))
     return found
 
 
 def _in_band(
-    induced: np.ndarray, clean: np.ndarray, sfreq: float, windows: Sequence[slice], band: Band
+    twice: np.ndarray, sfreq: float, windows: Sequence[slice], band: Band
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """For each window, the mean arrow; and the cross-spectrum's level and slope across the band."""
     step = max(1, round(sfreq / (2 * sum(band))))  # a quarter of the middle frequency's period
     coarse = [slice(-(-w.start // step), -(-w.stop // step)) for w in windows]
-    both = np.stack([induced, clean])
-    phases, waves = analytic_signal(both, sfreq, band, order=_FILTER_ORDER, decim=step)
-    unit = phases / np.maximum(np.abs(phases), _TINY)
-    waves /= waves[..., coarse[0].start : coarse[-1].stop].std(axis=(0, 2))[:, None]
+    inside = slice(coarse[0].start, coarse[-1].stop)
+    waves = analytic_signal(twice, sfreq, band, order=_FILTER_ORDER, decim=step)
+    unit = waves[0] / np.maximum(np.abs(waves[0]), _TINY)
+    waves /= waves[..., inside].std(axis=(1, 3), keepdims=True)
     # A delay can leave a band in phase on average, with its halves out of phase in opposite ways.
     # The sum of the neighbouring samples weighs the lower half positively, the upper negatively.
-    tilted = np.roll(waves, 1, axis=2) + np.roll(waves, -1, axis=2)
-    tilted /= tilted[..., coarse[0].start : coarse[-1].stop].std()
+    tilted = np.roll(waves, 1, axis=-1) + np.roll(waves, -1, axis=-1)
+    tilted /= tilted[..., inside].std()
     spectra = []
     for window in coarse:
         level, slope = (_mean_products(x[..., window], waves[..., window]) for x in (waves, tilted))
-        spectra.append(np.stack([level, (slope + slope.conj().mT) / 2], axis=-1))
+        spectra.append(np.moveaxis(np.stack([level, (slope + slope.conj().mT) / 2], -1), 0, 3))
     return [_mean_products(unit[..., w], unit[..., w])[..., None] for w in coarse], spectra
 
 

@@ -108,7 +108,7 @@ def _findings(
     def anywhere(id: str, name: str, candidates: list[tuple[Finding, Any]]) -> Finding:
         claim = f"{name} {changes} on at least one link"
         best, row = min(candidates, key=_convincing, default=(None, None))
-        if best is None or best.verdict == "untestable":
+        if best is None or row is None or best.verdict == "untestable":
             reason = lacking or (best and best.reason) or _SHARED
             return untestable(**about(id), claim=claim, reason=reason)
         where = f"{row.source} {_MEASURES[row.measure][1]} {row.target}"
@@ -184,14 +184,14 @@ def _convincing(judged: tuple[Finding, Any]) -> tuple[int, bool, float]:
 
 
 def _reciprocal(judged: list[tuple[Finding, Any]]) -> Iterator[tuple[Finding, Any]]:
-    """For each two regions, the weaker direction: if that rises, both do."""
+    """For each two regions, the less convincing direction: its verdict holds for both."""
     directed = {(x[1].source, x[1].target): x for x in judged if x[1].measure == "directed"}
     for (source, target), there in directed.items():
         if source < target:
             both = there, directed[target, source]
-            weaker, row = max(both, key=lambda x: (not x[0].detected, -x[1].t))
-            if weaker.verdict == "opposite" and max(x[1].t for x in both) > 0:
-                continue
+            weaker, row = max(both, key=lambda x: _convincing(x)[::2])
+            if weaker.verdict != "not_found" and both[0][1].t * both[1][1].t < 0:
+                continue  # one rises and the other falls
             warning = next((x[0].warning for x in both if x[0].warning and weaker.detected), None)
             yield replace(weaker, warning=warning), row
 
