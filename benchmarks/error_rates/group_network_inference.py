@@ -18,6 +18,7 @@ from data_synthetic.scene_network import Link
 from iutils.analysis import Result
 from iutils.methods.group_network_inference import analyse
 
+FIRST_SEED = 6000  # the control was tightened after a look at the seeds from 5000
 FINDINGS = {
     "any_plv": "PLV rises on some link",
     "any_directed": "flow rises on some link",

@@ -172,4 +172,10 @@ def _contact_table(
     else:
         positions = to_metres(positions, unit, source.notes)
     table[["x", "y", "z"]] = positions
-    return table.assign(native_space=is_native(positions, options.space or space, source.notes))
+    native = is_native(positions, options.space or space, source.notes)
+    if path and not (native or options.space or space) and np.isfinite(positions).any():
+        source.notes.append(
+            f"Warning: {path.name} states no space, so its positions are taken to be MNI. Set the "
+            'read option space to "MNI" or "native".'
+        )
+    return table.assign(native_space=native)
