@@ -67,8 +67,8 @@ def small_system(
     strength : float
         Size of the trap: 0 switches it off, and 1 makes it about as large as a site's own
         activity. "signal-to-noise" is the exception: a weak link, lagged and phase-amplitude, lies
-        under sensor noise at every strength, and strength lowers that noise. "fewer trials" divides their number by
-        ``1 + 3 * strength``.
+        under sensor noise at every strength, and strength lowers that noise. "fewer trials" divides
+        their number by ``1 + 3 * strength``.
     links : mapping, optional
         Strength, 1 being typical, of any of `LINKS`: B receives A's signal 15 ms later; B receives
         it at once; B's gamma swells at the peaks of A's slow rhythm.
@@ -107,7 +107,7 @@ def data_sets(
     *,
     control: bool = False,
 ) -> Iterator[np.ndarray]:
-    """`count` draws of `small_system`, independent of those of any other system or its `control`."""
+    """`count` draws of `small_system`, independent of other systems and of a `control`."""
     rng = np.random.default_rng(
         [seed, zlib.crc32(repr((trap, [*(links or {})], control)).encode())]
     )

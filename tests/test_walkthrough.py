@@ -1,4 +1,4 @@
-"""The commands of the page from a BIDS folder to a paper, and the README's Python, as they stand."""
+"""The commands of the page from a BIDS folder to a paper, and the README's Python."""
 
 import json
 import re
