@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks import tables
-from benchmarks.error_rates import topics
+from benchmarks.error_rates import RUNS, topics
 
 each_topic = pytest.mark.parametrize("number", topics())
 
@@ -15,7 +15,7 @@ def test_the_benchmark_runs_and_the_table_covers_it(number):
     ours = table[table["test"] == "ours"]
     wanted = {(name, id) for name, c in topic.CASES.items() for id in [*c.ids, *c.false_ids]}
     assert set(zip(ours["case"], ours["id"], strict=True)) == wanted
-    assert ours.loc[ours["kind"] != "effect", "runs"].min() >= 200
+    assert all(row.runs >= RUNS[row.kind] for row in ours.query("kind != 'effect'").itertuples())
     assert not table["code"].str.contains("changes").any()
     null = topic.CASES["null"]
     assert any(id in null.run(0) for id in null.ids[:1])

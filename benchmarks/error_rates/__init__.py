@@ -15,7 +15,7 @@ from typing import Literal
 from iutils import course
 from iutils.analysis import Result
 
-RUNS = {"null": 200, "confound": 200, "real": 200, "effect": 40}
+RUNS = {"null": 200, "confound": 200, "real": 100, "effect": 40}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import signal
 
 from iutils import io, preprocess, stats
 from iutils.analysis import Finding, Result, Subject, judge, untestable
+from iutils.analysis.findings import Verdict
 from iutils.io.names import INTRACRANIAL
 from iutils.preprocess.events import clear_of_gaps
 from iutils.preprocess.montages import REFERENCES
@@ -62,7 +64,8 @@ def prepare(subject: Subject) -> Patient:
 
     rows = _descriptions(subject, raw, contacts, excerpt, prepared)
     claim = "A channel has an evoked response"
-    about = {"subject": subject.name, "paper": "visual cortex, about 50 µV", "unit": "largest |t|"}
+    about: dict[str, Any] = {"subject": subject.name, "unit": "largest |t|"}
+    about["paper"] = "visual cortex, about 50 µV"
     about["n"] = {"trials": len(events), "channels": epochs.shape[1]}
     if enough:
         t, p = stats.rotation_test(_binned(epochs, slow.info["sfreq"]), _DRAWS, settings.seed)
@@ -128,8 +131,8 @@ def _descriptions(
     """Rows that are found when the thing is there; none is a statistical test."""
 
     def row(id: str, claim: str, value: float, least: float, unit: str, paper: str) -> Finding:
-        rest = {"subject": subject.name, "unit": unit, "paper": paper}
-        verdict = "found" if value > least else "not_found"
+        rest: dict[str, Any] = {"subject": subject.name, "unit": unit, "paper": paper}
+        verdict: Verdict = "found" if value > least else "not_found"
         return Finding(id, claim, verdict, value, n={"channels": len(contacts)}, **rest)
 
     rows, mains = [], raw.info["line_freq"]

@@ -1,12 +1,14 @@
 """Nine measures of the link between two sites, and the rule that scores them."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iutils import connectivity, spectral
 from iutils.analysis import Finding, Result
+from iutils.analysis.findings import Verdict
 
 ENOUGH = 0.85
 WITHIN = "PAC within a site"  # not a measure of the link, so it stays out of the table
@@ -37,12 +39,12 @@ def directed(trials: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
     """Three measures at 8-12 Hz, as ``[target, source]``, from one model of all the channels."""
     x = trials[..., (times >= 0) & (times < 1)]
     x = x / x.std(axis=(0, 2), keepdims=True)
-    fit = connectivity.sliding_var(x, 7, [0], x.shape[-1])  # one window: quicker than fit_var
+    fit = connectivity.sliding_var(x, 7, np.array([0]), x.shape[-1])  # quicker than fit_var
     model = connectivity.VarModel(fit.coefs[0], fit.noise_cov[0])
     reads = {"DTF": connectivity.dtf, "PDC": connectivity.pdc}
     reads["Granger"] = connectivity.spectral_granger
-    sfreq = 1 / (times[1] - times[0])
-    return {name: read(model, [8, 10, 12], sfreq).mean(axis=-1) for name, read in reads.items()}
+    freqs, sfreq = np.array([8, 10, 12]), 1 / (times[1] - times[0])
+    return {name: read(model, freqs, sfreq).mean(axis=-1) for name, read in reads.items()}
 
 
 def _measures(trials: np.ndarray, times: np.ndarray) -> dict[str, float]:
@@ -85,9 +87,9 @@ def system_findings(scores: pd.DataFrame, n_repeats: int) -> Result:
         for system in systems:
             id = "_".join(f"{system} {name.replace(WITHIN, 'PAC')}".replace("-", " ").split())
             value, claim = scores.loc[system, name], f"{name} responds to: {system} (small systems)"
-            verdict = "found" if value >= ENOUGH else "not_found"
-            about = {"unit": "score", "n": {"data_sets": n_repeats}, "paper": "none"}
-            rows.append(Finding(id.lower(), claim, verdict, value, **about))
+            verdict: Verdict = "found" if value >= ENOUGH else "not_found"
+            about: dict[str, Any] = {"unit": "score", "n": {"data_sets": n_repeats}}
+            rows.append(Finding(id.lower(), claim, verdict, value, paper="none", **about))
     return Result(
         rows, tables={"scores": scores.rename_axis("system")}, used={"n_repeats": n_repeats}
     )
