@@ -165,7 +165,7 @@ def one_lattice(subjects: Mapping[str, StateCoupling], planted: str, measure: st
     reach = 0.5 if measure == "lagged" else 1
     figure.colorbar(ax.imshow(r, cmap="RdBu_r", vmin=-reach, vmax=reach), label="Spatial r")
     _label_blocks(ax, one.axes["state"], len(one.bands), rotation=0)
-    ax.set_title(f"Planted: {planted}")
+    ax.set_title(f"The correspondence lattice, with scenario {planted} planted")
     return figure
 
 
@@ -184,7 +184,7 @@ def engagement(measured: Measured, tables: Tables) -> Figure:
         figure.suptitle("Dissimilarity by level of engagement (Figure 6c, d)")
     ax, modes = figure.add_subplot(*((1, 3, 3) if figure.axes else ())), tables["between_measures"]
     viz.matrix(ax, modes.to_numpy(), "Spatial r", list(modes), centre=0, limits=(-1, 1))
-    ax.set(xlabel="Amplitude coupling", ylabel="Phase coupling", title="Phase against amplitude")
+    ax.set(xlabel="Amplitude coupling", ylabel="Phase coupling", title="The two measures")
     return figure
 
 
@@ -232,10 +232,14 @@ def links(measured: Measured) -> Figure | None:
     blocks = []
     for one in measured.values():
         least = beyond_distance(one).mean(axis=1).min(axis=0)
-        cut = max(0, np.sort(upper_triangle(least))[-(len(least) // 2)])
+        n_links = max(3, len(least) // (2 * len(measured)))
+        cut = max(0, np.sort(upper_triangle(least))[-n_links])
         blocks.append(np.where(least >= cut, least, 0))
     title, label = "The strongest links that every state has", "PLV above the distance curve"
-    return viz.connectome(contacts(measured), block_diag(*blocks), title=title, label=label)
+    weights = block_diag(*blocks)
+    drawn = weights.any(axis=0) | (len(measured) == 1)  # a cohort's contacts would hide the links
+    nodes = contacts(measured)[drawn].reset_index(drop=True)
+    return viz.connectome(nodes, weights[np.ix_(drawn, drawn)], title=title, label=label)
 
 
 def five_bars(results: Mapping[tuple[str, int], pd.DataFrame], networks: str, reach: int) -> Figure:
