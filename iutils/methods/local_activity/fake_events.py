@@ -84,5 +84,5 @@ def false_positives(fake: FakeExperiments, seed: int) -> pd.DataFrame:
         (searched, "paired", paired.min(axis=1)),
         (searched, "paired, corrected", np.array(corrected)),
     ]
-    rates = [(window, test, 100 * np.mean(p <= 0.05)) for window, test, p in rows]
+    rates = [(window, test, round(100 * np.mean(p <= 0.05), 1)) for window, test, p in rows]
     return pd.DataFrame(rates, columns=["window", "test", "false positives (%)"])

@@ -131,9 +131,9 @@ def erp(result: Result, measures: Cohort, id: str) -> Figure | None:
     figure, ax = plt.subplots(figsize=(8, 2.8))
     for label, curve in answer.curves.items():
         median, error = 1e6 * curve
-        (line,) = ax.plot(*answer.axes, median, label=f"{label} ({answer.groups[label].sum()})")
+        (line,) = ax.plot(answer.axes[0], median, label=f"{label} ({answer.groups[label].sum()})")
         ax.fill_between(
-            *answer.axes, median - error, median + error, fc=line.get_color(), alpha=0.25
+            answer.axes[0], median - error, median + error, fc=line.get_color(), alpha=0.25
         )
     assert answer.detail is not None
     for start, stop, passed in answer.detail[["start", "stop", "passed"]].itertuples(index=False):
@@ -169,10 +169,11 @@ def contrast(result: Result, measures: Cohort) -> Figure | None:
     answer, name = found
     assert answer.detail is not None
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True)
+    freqs, times = answer.axes
     reach = np.abs(list(answer.curves.values())).max()
     for ax, (label, decibels) in zip(axes, answer.curves.items(), strict=False):
         mesh = viz.time_frequency(
-            ax, *answer.axes[::-1], decibels, None, limits=(-reach, reach), log=True
+            ax, times, freqs, decibels, None, limits=(-reach, reach), log=True
         )
         ax.set_title(label)
         ax.label_outer()

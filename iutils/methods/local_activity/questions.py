@@ -161,7 +161,8 @@ def _stimulus(recording: Recording, settings: Settings) -> Iterator[Answer]:
     if len(groups := _groups(events, settings.conditions or [])) == 2:
         spectrum = Window("spectrum", (0, np.inf), settings.test_window)
         claim = "differs between {} and {}".format(*groups)
-        for kind, window in [*asked, ("spectrum", spectrum)]:
+        asked.append(("spectrum", spectrum))
+        for kind, window in asked:
             yield Answer(
                 f"{window.name}_contrast", claim, kind, 0, "stimulus", events, groups, window
             )
@@ -277,7 +278,9 @@ def _test_power(answer: Answer, trials: Trials, settings: Settings) -> Answer:
     score = answer.sign * z
     if not answer.sign or (passed.any() and not (passed & (score > 0)).any()):
         score = np.abs(z)
-    best = int(answer.rows[np.lexsort((np.abs(contacts["value"][answer.rows]), score))[-1]])
+    best = int(
+        answer.rows[np.lexsort((np.abs(contacts["value"][answer.rows]), score.round(6)))[-1]]
+    )
     drawn = {} if answer.kind == "survey" else answer.groups
     if trials.event == "response":
         drawn = {

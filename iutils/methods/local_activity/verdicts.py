@@ -43,7 +43,8 @@ def findings(measures: Mapping[str, Measures], settings: Settings) -> Result:
     A site that some subjects have is untestable in the others. If nobody has it, every contact is
     tested, and the claim says so.
     """
-    rows, groups, notes, lacking = [], [], [], {}
+    rows, groups, notes = [], [], []
+    lacking: dict[str, None] = {}
     for id in dict.fromkeys(id for own in measures.values() for id in own.answers):
         answers = {name: own.answers[id] for name, own in measures.items() if id in own.answers}
         located = any(answer.site != ANYWHERE for answer in answers.values())
@@ -249,7 +250,7 @@ def _array(value: Any) -> np.ndarray:
 def _sentences(measures: Mapping[str, Measures], settings: Settings, group: bool) -> list[str]:
     answers = [a for own in measures.values() for a in own.answers.values() if not a.reason]
     windows = dict.fromkeys(
-        "{:g}–{:g} Hz at {:g} to {:g} s from the {}".format(*a.window.band, *a.window.span, a.event)
+        "{:g}–{:g} Hz at {:g} to {:g} s from the ".format(*a.window.band, *a.window.span) + a.event
         for a in answers
         if a.kind in ("window", "survey")
     )
@@ -258,7 +259,9 @@ def _sentences(measures: Mapping[str, Measures], settings: Settings, group: bool
         "Following Vila-Vidal et al. (2023), power was estimated with Slepian tapers in quarter "
         "octaves from 4 Hz, each smoothed over ±34% of its frequency.",
         "Each trial's change in decibels from its baseline ({:g} to {:g} s from the stimulus) was "
-        "averaged over {}.".format(*settings.baseline, "; ".join(windows)),
+        "averaged over ".format(*settings.baseline)
+        + "; ".join(windows)
+        + ".",
         f"The mean change was tested by {settings.n_draws} sign flips of trials (two-sided, "
         f"alpha = {settings.alpha:g}), corrected over contacts by the maximum statistic, and not "
         "over windows. Intervals are those of the contact shown, and ignore its selection.",

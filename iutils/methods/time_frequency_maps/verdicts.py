@@ -92,7 +92,7 @@ def contrast_map(
 def f_map(fit: Fit) -> tuple[np.ndarray, int]:
     """The F map of any difference between labels, and its rank: 0 if they cannot be compared."""
     try:
-        return fit.model.f([fit.weights(contrast) for contrast in _against_the_rest(fit).values()])
+        return fit.model.f(np.array([fit.weights(c) for c in _against_the_rest(fit).values()]))
     except ValueError:
         return np.zeros_like(fit.model.variance), 0
 
@@ -224,7 +224,7 @@ def _across_subjects(maps: Maps, settings: Settings) -> Iterator[Finding]:
     when = "{:.2f} to {:.2f} s".format(*maps.times[late][[0, -1]])
 
     def means(own: Summary, contrasts: Mapping[str, Contrast], scaled: bool = False) -> dict:
-        values = {}
+        values: dict[str, float] = {}
         for name, contrast in contrasts.items():
             if None in own.squares if contrast == _SLOPE else _enough(own.counts, contrast):
                 effect = own.effect(contrast)
@@ -242,7 +242,8 @@ def _across_subjects(maps: Maps, settings: Settings) -> Iterator[Finding]:
         typical = sizes.abs().fillna(0).median()
         largest = typical.index[typical >= 2 / 3 * typical.max()]
         claim = f"{maps.target}: {claim}, {when}"
-        return group_finding(id, claim, values[largest], settings, **{"unit": "dB"} | about)
+        about.setdefault("unit", "dB")
+        return group_finding(id, claim, values[largest], settings, **about)
 
     for id, contrast in maps.contrasts.items():
         yield test(id, describe(contrast), {"": contrast}, sign=1)
