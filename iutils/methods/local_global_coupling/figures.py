@@ -58,12 +58,12 @@ def local_and_global(study: Study, settings: Settings, which: str = "first") -> 
     figure.colorbar(mesh, ax=top, label=f"{own.bands['local']} against baseline (dB)")
     names, ticks = own.contacts["name"].to_numpy()[order], rows[:: -(1 + len(rows) // 24)]
     top.set_yticks(ticks, names[ticks], fontsize=8)
-    top.set_ylabel("Contacts, by response")
+    top.set_ylabel("Contacts, sorted by response")
     table = own.tables["response_coupling" if responding else "coupling"]
     passed = table.loc[_holds(table, settings), "name"].nunique()
     top.set_title(
         f"Local power and global connectivity in subject {own.name} (Figure {panel})\n"
-        f"From the top: {', '.join(names[:-4:-1])}. Contacts that go with a curve: {passed}"
+        f"Top rows: {', '.join(names[:-4:-1])}. Contacts coupled to the mFC or mPLV: {passed}"
     )
     for label, curve in course.curves.items():
         bottom.plot(course.grid, curve, label=label)

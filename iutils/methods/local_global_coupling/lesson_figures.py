@@ -15,15 +15,16 @@ Curves = Mapping[str, np.ndarray]
 
 
 def sharing(times: np.ndarray, pair: np.ndarray) -> Figure:
-    """Two signals, and one against the other before and after time zero."""
+    """The first trial of (trials, 2, samples); and A against B in all, either side of zero."""
     figure, (wide, *clouds) = plt.subplots(1, 3, figsize=(10, 2.6), width_ratios=[3, 1, 1])
-    wide.plot(times, pair.T, lw=0.9, label=["contact A", "contact B"])
+    wide.plot(times, pair[0].T, lw=0.9, label=["contact A", "contact B"])
     wide.axvline(0, color="black", lw=0.6)
     wide.set(xlabel="Time (s)", ylabel="Voltage (a.u.)", title="Two contacts stop sharing a source")
     for ax, title, part in zip(clouds, ["Before", "After"], [times < 0, times >= 0], strict=True):
-        ax.plot(*pair[:, part], "k.", ms=2)
+        a, b = np.hstack(list(pair[..., part]))
+        ax.plot(a, b, "k.", ms=1, alpha=0.4)
         ax.set(xlabel="A", ylabel="B", xticks=[], yticks=[])
-        ax.set_title(f"{title}: r = {np.corrcoef(pair[:, part])[0, 1]:.2f}")
+        ax.set_title(f"{title}: r = {np.corrcoef(a, b)[0, 1]:.2f}")
     figure.legend(loc="outside lower left", ncols=2)
     return figure
 
@@ -91,7 +92,9 @@ def shifts(
     right.plot(lags, rho)
     right.axvspan(-0.2, 0.2, color="0.9", zorder=0)
     right.plot(seconds, np.interp(seconds, lags, rho, period=np.ptp(lags)), "o")
-    right.set(xlabel="Shift (s)", ylabel="ρ", ylim=(-1, 1), title="The null: all but the grey")
+    right.set(
+        xlabel="Shift (s)", ylabel="ρ", ylim=(-1, 1), title="Shifts outside the grey are the null"
+    )
     return figure
 
 
