@@ -61,7 +61,7 @@ def on_brain(group: Group) -> Figure | None:
         change = np.ma.masked_array(after - before, ~apart).mean(axis=1).filled(np.nan)
         parts.append(own.contacts.assign(change=change))
     title = f"Which channels join the others at {band_name(group)}"
-    label = "Change of mean FC, less shuffled"
+    label = "Change of FC: real minus shuffled"
     return contact_map(
         pd.concat(parts, ignore_index=True), effect="change", label=label, title=title
     )
@@ -109,7 +109,7 @@ def monopolar(repeats: Mapping[tuple[str, str], Networks]) -> Figure | None:
     """The mean FC of the monopolar montage at the focus carrier, if it was measured."""
     if (own := repeats.get(("montage", "monopolar"))) is None:
         return None
-    title = f"Monopolar mean FC at {own.carriers[own.focus]:g} Hz (Figure 12c–e)"
+    title = f"Monopolar FC at {own.carriers[own.focus]:g} Hz (Figure 12c–e)"
     return matrices(own.fc[..., own.focus], title)
 
 

@@ -105,7 +105,7 @@ def real_and_shuffled(cases: Mapping[str, tuple[np.ndarray, ...]], patient: str)
         right.bar(x, values.mean(), 0.6, color=("C0", "0.7")[x])
         right.plot([x, x], mean_interval(values) or [np.nan] * 2, color="black")
     right.axhline(0, color="black", linewidth=0.7)
-    right.set_xticks([0, 1], ["As recorded", "Shafts from different trials"])
+    right.set_xticks([0, 1], ["As recorded", "Shuffled"])
     right.set(title="Mean and 95% interval", ylabel="Change of integration")
     return figure
 
