@@ -4,6 +4,7 @@ Notebook 00 is always tried. With IEEG_BROWSER_REPORT set to a folder, every not
 folder gets a screenshot of each widget, and controls.tsv: how long each control takes to answer.
 """
 
+import ast
 import os
 import re
 import shutil
@@ -112,6 +113,17 @@ def command(page, name):
     page.evaluate("name => window.jupyterapp.commands.execute(name).then(() => null)", name)
 
 
+def have_controls(cells):
+    """For each widget in the cells, in order, whether it is given any control."""
+    return [
+        bool(node.keywords)
+        for cell in cells
+        for node in ast.walk(ast.parse(cell.source))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func) in ("widgets.explore", "widgets.reveal")
+    ]
+
+
 def try_control(page, control, picture):
     """Move a control there and back. Return its answering times in ms."""
     is_menu = control.evaluate("control => control.tagName === 'SELECT'")
@@ -169,7 +181,7 @@ def test_every_control_redraws_its_picture(browser, lab, name, tmp_path):
             page.screenshot(path=folder / f"{name[:2]}-widget-{number}.png")
             controls = explorer.locator("select, .noUi-handle").all()
             labels = explorer.locator(".widget-dropdown > label, .widget-slider > label").all()
-            assert controls
+            assert bool(controls) == have_controls(code)[number - 1]
             for control, label in zip(controls, labels, strict=True):
                 print(f"Widget {number}: {label.inner_text()}")  # shown if it fails
                 assert label.evaluate("label => label.scrollWidth <= label.clientWidth + 1")
