@@ -56,8 +56,12 @@ def trust() -> str:
                 cell = f"**{cell}** (`{worst['id']}`{', with a warning' * (worst['warned'] > 0)})"
             about = f"Real background: {name}" if case.kind == "real" else case.about
             published = f"{theirs['rate'].max():.0f}" if len(theirs) else "–"
-            rows.append([_name(number), about[0].upper() + about[1:], cell, published])
-    return markdown(["Notebook", "What the data hold", "Ours (%)", "As published (%)"], rows)
+            rows.append(
+                [_name(number), about[0].upper() + about[1:], str(worst["runs"]), cell, published]
+            )
+    return markdown(
+        ["Notebook", "What the data hold", "Data sets", "Ours (%)", "As published (%)"], rows
+    )
 
 
 def power() -> str:

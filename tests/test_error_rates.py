@@ -15,7 +15,7 @@ def test_the_benchmark_runs_and_the_table_covers_it(number):
     ours = table[table["test"] == "ours"]
     wanted = {(name, id) for name, c in topic.CASES.items() for id in [*c.ids, *c.false_ids]}
     assert set(zip(ours["case"], ours["id"], strict=True)) == wanted
-    assert all(row.runs >= RUNS[row.kind] for row in ours.query("kind != 'effect'").itertuples())
+    assert all(r.runs >= (topic.CASES[r.case].runs or RUNS[r.kind]) for r in ours.itertuples())
     assert not table["code"].str.contains("changes").any()
     null = topic.CASES["null"]
     assert any(id in null.run(0) for id in null.ids[:1])

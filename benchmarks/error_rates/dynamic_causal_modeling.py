@@ -186,3 +186,5 @@ for name in ("forward", "backward", "within"):
 for name in backgrounds.BACKGROUNDS:
     ids = ["contrast_1_modulated", "contrast_1_full_model", "coupled", "random_halves"]
     CASES[name] = Case("real", f"{name}, with fake events", partial(on_background, name), ids)
+# More draws from the same pools would add next to nothing.
+CASES = {name: replace(case, runs=40) for name, case in CASES.items()}

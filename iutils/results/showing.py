@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -25,6 +26,8 @@ def show_table(table: pd.DataFrame) -> None:
     text = table.astype(object).map(number)
     with pd.option_context("display.max_colwidth", None):
         markup = text.to_html(index=False, border=0, classes=_NO_MATH)
+        # A narrow window would break a number or a verdict across lines.
+        markup = re.sub(r"<td>(?=[^<]{1,16}<)", '<td style="white-space: nowrap">', markup)
         display({"text/html": markup, "text/plain": text.to_string(index=False)}, raw=True)
 
 
