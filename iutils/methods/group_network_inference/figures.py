@@ -64,13 +64,16 @@ def brain(patients: Patients, links: pd.DataFrame, measure: str) -> Figure | Non
     matrix = pd.DataFrame(0.0, nodes.index, nodes.index)
     for row in _whole(links, measure).query("verdict in ['found', 'opposite']").itertuples():
         matrix.loc[row.target, row.source] = row.change
-    return viz.connectome(
+    figure = viz.connectome(
         nodes.rename_axis("name").reset_index(),
         matrix,
         directed=measure == "directed",
         title=f"{_NAMES[measure]}: links that change" + ", mirrored to the right" * bool(mirror),
         label=f"Change in {'gain' if measure == 'directed' else 'PLV'}",
     )
+    if figure is not None:  # few ticks are short ones, which leave room for the colour bar's label
+        figure.axes[-1].locator_params(axis="y", nbins=3)
+    return figure
 
 
 def graphs(
@@ -80,7 +83,7 @@ def graphs(
     known: Mapping[str, Sequence[Any]],
 ) -> Figure:
     """`known` graphs by title, whose links have a ``rise``, beside each measure's verdicts."""
-    figure, axes = plt.subplots(1, len(known) + 2, figsize=(10, 3.2 if known else 4.6))
+    figure, axes = plt.subplots(1, len(known) + 2, figsize=(10, 3.4 if known else 4.8))
     observed = _coverage(patients, regions)[1] > 0
     for ax, (title, graph) in zip(axes, known.items(), strict=False):
         spots = _nodes(ax, regions, observed, title)
@@ -92,6 +95,7 @@ def graphs(
         for row in _whole(links, measure).itertuples():
             if style := _STYLES.get(row.verdict):
                 _edge(ax, spots[row.source], spots[row.target], measure == "directed", style)
+    figure.suptitle("Which links change after the event (figure numbers are the paper's)")
     lines = [Line2D([], [], **style) for style in _STYLES.values()]
     figure.legend(lines, list(_STYLES), loc="outside lower center", ncols=len(lines))
     return figure

@@ -84,12 +84,13 @@ def chain(b_to_c: float, a_to_c: float) -> Figure:
     """DTF and PDC of a model in which A drives B, with the two other gains as given."""
     coefs = np.array([[[0.5, 0, 0], [0.8, 0.3, 0], [a_to_c, b_to_c, 0.3]]])
     system, hertz = connectivity.VarModel(coefs, np.eye(3)), np.linspace(0, 128, 65)
-    figure, axes = plt.subplots(1, 2, figsize=(7, 2.5))
+    figure, axes = plt.subplots(1, 2, figsize=(7, 2.7))
     for ax, measure in zip(axes, (connectivity.dtf, connectivity.pdc), strict=True):
         ax.plot(hertz, measure(system, hertz, 256)[[1, 2, 2], [0, 1, 0]].T)
         ax.set(title=measure.__name__.upper(), xlabel="Frequency (Hz)", ylim=(-0.03, 1))
     axes[0].set_ylabel("Share")
     axes[1].legend(["A → B", "B → C", "A → C"])
+    figure.suptitle("What each measure sees in a chain from A through B to C")
     return figure
 
 
@@ -100,6 +101,7 @@ def surrogates(times: np.ndarray, versions: Mapping[str, np.ndarray]) -> Figure:
         ax.plot(times, trial.T - [0, 1.5 * np.abs(trial).max()], linewidth=0.8)
         ax.set(title=title, xlabel="Time (s)", yticks=[])
     axes[0].set_ylabel("Two channels")
+    figure.suptitle("One trial and its surrogates")
     return figure
 
 
