@@ -22,6 +22,7 @@ _SHADES = {
     "detects": "#8FD6BE",
     "blind": "#DDDDDD",
 }
+_GROUPS = ("0.5", "C2", "C1")  # nothing, a link and a trap, coloured as in the wirings
 
 # For each system: what stands above A and B, arrows as source, target and label, and a remark.
 _WIRINGS = {
@@ -91,7 +92,7 @@ def repeats(groups: Mapping[str, pd.DataFrame]) -> Figure:
     for ax, measure in zip(axes, measures, strict=True):
         for index, (name, table) in enumerate(groups.items()):
             spread = index + np.linspace(-0.25, 0.25, len(table))
-            ax.plot(spread, table[measure], ".", label=name)
+            ax.plot(spread, table[measure], ".", color=_GROUPS[index % 3], label=name)
         ax.set(title=measure.replace(" ", "\n"), xticks=[], xlim=(-0.6, len(groups) - 0.4))
         ax.tick_params(labelsize=8)
     axes[0].set_ylabel("Value of the measure")
@@ -129,7 +130,7 @@ def phase_differences(
     z /= np.sqrt(np.mean(np.abs(z) ** 2, axis=(0, 2), keepdims=True))
     cross = z[:, 0] * z[:, 1].conj()
     locking = np.abs(np.mean(cross / np.abs(cross)))
-    title = f"PLV {locking:.2f}, imaginary coherency {cross.imag.mean():.2f}"
+    title = f"The products s: PLV {locking:.2f}, imaginary coherency {cross.imag.mean():.2f}"
     figure, ax = plt.subplots(figsize=(5.5, 3.4))
     mean = cross.mean()
     shown = cross.ravel()[:: max(1, cross.size // 1000)]
