@@ -85,12 +85,8 @@ CASES = {
             "confound",
             about,
             partial(_without_effect, name),
-            # Power does fall where rhythms pause, and where the reference gets quieter.
-            [
-                id
-                for id in FINDINGS
-                if id != "power_fall" or name not in ("rhythm_fall", "reference")
-            ],
+            # Slow power does change in every case but this one.
+            [id for id in FINDINGS if id != "power_fall" or name == "gamma"],
         )
         for name, (about, _) in _CONFOUNDS.items()
     },

@@ -42,7 +42,10 @@ def show_findings(findings: Sequence[Mapping[str, Any]], beside_paper: bool = Fa
     remarks: dict[str, int] = {}
     for row in findings:
         interval = " ({} to {})".format(*map(number, row["ci"])) if row["ci"] else ""
-        value = "" if row["value"] is None else f"{number(row['value'])} {row['unit']}".strip()
+        size = row["value"]
+        if size and row["ci"] and abs(size) < 1e-4 * (row["ci"][1] - row["ci"][0]):
+            size = 0.0  # its digits would be rounding noise
+        value = "" if size is None else f"{number(size)} {row['unit']}".strip()
         verdict = row["verdict"].replace("_", " ")
         for remark in filter(None, (row["reason"], row["warning"])):
             verdict += f" [{remarks.setdefault(remark, len(remarks) + 1)}]"
