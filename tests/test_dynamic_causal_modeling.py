@@ -140,3 +140,9 @@ def test_a_channel_that_gets_no_video_is_no_change_of_coupling(real_data):
     for windows in ({}, early):
         row = method.analyse(raw, **options, **windows)["contrast_1_modulated"]
         assert row.verdict == "confounded" and "hardly responds" in row.reason
+
+
+def test_one_patient_is_confirmed_by_shuffled_trials():
+    result = method.analyse(face_inversion.simulate(n_subjects=1, sfreq=400), n_draws=19)
+    assert result["face_modulated"].detected and result["face_modulated"].p <= 0.05
+    assert result["random_halves"].p > 0.05

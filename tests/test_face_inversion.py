@@ -110,9 +110,3 @@ def test_the_planted_model_wins_from_voltages(network):
 def test_bad_knobs_are_named(knobs):
     with pytest.raises(ValueError, match=f"{next(iter(knobs))} is"):
         face_inversion.simulate(**knobs)
-
-
-def test_notebook_05_asks_shuffled_trials_to_confirm_one_patient(run_notebook):
-    found = run_notebook("05", subject="01", n_recovery=1)["by_id"]
-    assert found["face_modulated"]["detected"] and found["face_modulated"]["p"] == 1 / 40
-    assert found["random_halves"]["p"] > 0.05

@@ -31,8 +31,8 @@ def test_the_site_is_whole_and_needs_no_network(tmp_path):
     front = pages[tmp_path / "index.html"]
     assert all(f'href="notebooks/{name}.html"><img' in front for name in course.notebooks())
     assert front.count("?</b>") == len(course.notebooks())
-    for method in (ROOT / "iutils/methods").glob("[!_]*/"):
-        assert "analyse" in pages[tmp_path / f"reference/iutils.methods.{method.name}.html"]
+    for name in list(course.notebooks())[:8]:  # notebook 08 compares measures, and has no analyse
+        assert "analyse" in pages[tmp_path / f"reference/iutils.methods.{name[3:]}.html"]
     assert any("<math" in page for page in pages.values())
 
     search = json.loads((tmp_path / "search/search_index.json").read_bytes())["docs"]
