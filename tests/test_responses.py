@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from iutils.preprocess import responses
+from iutils.preprocess import responses, select_events
 
 LABELS, WINDOW = ["key/left", "key/right"], (-0.5, 0.5)
 
@@ -18,7 +18,7 @@ def task(extra=()):
 
 def test_a_response_keeps_its_own_stimulus_or_is_left_out():
     raw = task([(6.0, 0.1, "BAD_spike"), (12.6, 0, "key/left")])
-    stimuli = responses.select_stimuli(raw, None, LABELS, WINDOW)
+    stimuli = select_events(raw, None, WINDOW, exclude=LABELS)
     assert stimuli["label"].tolist() == ["tone"] * 19
     answers = responses.select_responses(raw, LABELS, WINDOW, stimuli)
     np.testing.assert_allclose(answers["onset"] - answers["stimulus"], np.full(19, 1.5))
@@ -27,7 +27,7 @@ def test_a_response_keeps_its_own_stimulus_or_is_left_out():
 
 def test_absent_responses_are_none_and_a_misspelt_one_is_an_error():
     raw = task()
-    stimuli = responses.select_stimuli(raw, None, ["a", "b"], WINDOW)
+    stimuli = select_events(raw, None, WINDOW, exclude=["a", "b"])
     assert len(stimuli) == 40
     assert responses.select_responses(raw, ["a", "b"], WINDOW, stimuli) is None
     with pytest.raises(ValueError, match="key/rihgt"):
@@ -44,14 +44,14 @@ def test_an_unanswered_stimulus_never_takes_the_next_trials_response(lost):
         raw.annotations.append(6.0, 0.1, "BAD_spike")
     else:
         raw.annotations.description[raw.annotations.onset == 6] = "odd"
-    stimuli = responses.select_stimuli(raw, ["tone"], LABELS, WINDOW)
+    stimuli = select_events(raw, ["tone"], WINDOW, exclude=LABELS)
     answers = responses.select_responses(raw, LABELS, WINDOW, stimuli)
     np.testing.assert_allclose(answers["onset"] - answers["stimulus"], np.full(18, 1.5))
 
 
 def test_presses_need_no_timeouts():
     raw = task()
-    stimuli = responses.select_stimuli(raw, ["tone"], LABELS, WINDOW)
+    stimuli = select_events(raw, ["tone"], WINDOW, exclude=LABELS)
     answers = responses.select_responses(raw, ["key", "timeout"], WINDOW, stimuli)
     assert answers["condition"].tolist() == ["key"] * 20
     assert "'timeout'" in answers.attrs["notes"][-1]

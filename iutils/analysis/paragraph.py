@@ -9,7 +9,7 @@ from typing import Any
 from .. import __version__
 
 _REFERENCES = {
-    "monopolar": "the recording's own reference was kept",
+    "monopolar": "the electrode used in recording was kept",
     "bipolar": "neighbouring contacts were subtracted (bipolar montage)",
     "average": "the average of the good contacts was subtracted",
     "white_matter": "the nearest white-matter contact was subtracted",
@@ -72,7 +72,7 @@ def _preparation(subjects: Mapping[str, Mapping[str, Any]]) -> list[str]:
     if values("channels"):
         white = ", and any channels in white matter," if any(values("grey_only")) else ""
         bad = sum(map(len, values("bad_contacts")))
-        parts.append(f"Leaving out {bad} bad contacts{white} left {count('channels')}.")
+        parts.append(f"Without {bad} bad contacts{white} there were {count('channels')}.")
     for rule in dict.fromkeys(values("artifacts")):
         parts.append(f"Stretches with artifacts were found {_ARTIFACTS[rule]}, and left out.")
     if values("trials"):

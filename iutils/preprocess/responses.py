@@ -13,16 +13,6 @@ from .events import annotation_table, found_labels, select_events
 _MINIMUM = 8  # fewer trials cannot pass a corrected test
 
 
-def select_stimuli(
-    raw: BaseRaw,
-    labels: Sequence[str] | None,
-    response_labels: Sequence[str],
-    window: tuple[float, float],
-) -> pd.DataFrame:
-    """`select_events`, except that no `labels` means every event that is not a response."""
-    return select_events(raw, labels, window, minimum=_MINIMUM, exclude=response_labels)
-
-
 def select_responses(
     raw: BaseRaw, labels: Sequence[str], window: tuple[float, float], stimuli: pd.DataFrame
 ) -> pd.DataFrame | None:
