@@ -53,7 +53,7 @@ def trust() -> str:
             worst = ours.loc[ours["rate"].idxmax()]
             cell = f"{worst['rate']:.1f}"
             if worst["rate"] > 10:
-                cell = f"**{cell}** (`{worst['id']}`{', with a warning' * (worst['warned'] > 0)})"
+                cell = f"**{cell}** (`{worst['id']}`{', with a warning' * bool(worst['warned'])})"
             about = f"Real background: {name}" if case.kind == "real" else case.about
             published = f"{theirs['rate'].max():.0f}" if len(theirs) else "–"
             rows.append(
