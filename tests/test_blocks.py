@@ -1,8 +1,9 @@
 import mne
 import numpy as np
 import pytest
+from scipy import ndimage
 
-from iutils import connectivity, spectral
+from iutils import connectivity, preprocess, spectral
 from iutils.preprocess import blocks
 
 SFREQ, ONSETS, WINDOW = 256.0, np.array([0.5, 4.0, 7.25, 11.0, 14.5]), (-0.5, 1.0)
@@ -25,10 +26,9 @@ def cut(continuous, times):
 
 
 def test_transforming_epochs_equals_transforming_the_recording(trials):
-    expected = cut(spectral.multitaper(DATA, SFREQ, [4, 40]), trials.grid)
-    np.testing.assert_allclose(
-        trials.transform(spectral.multitaper, [4, 40])[1:-1], expected[1:-1], rtol=1e-3
-    )
+    mirrored = np.pad(DATA, [(0, 0), (512, 512)], "reflect")  # as a margin is, beyond an end
+    expected = cut(spectral.multitaper(mirrored, SFREQ, [4, 40])[..., 512:-512], trials.grid)
+    np.testing.assert_allclose(trials.transform(spectral.multitaper, [4, 40]), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize("band", [(5, None), (None, 30), (8, 12)])
@@ -36,6 +36,9 @@ def test_filtering_epochs_equals_filtering_the_recording(trials, band):
     expected = cut(mne.filter.filter_data(DATA, SFREQ, *band, verbose="error"), trials.times)
     result = trials.filtered(*band).map(trials.crop)
     np.testing.assert_allclose(result[1:-1], expected[1:-1], atol=2e-3)  # we stop offsets fully
+    kernel = preprocess.filter_kernel(SFREQ, *band, None)
+    exact = cut(ndimage.convolve1d(DATA, kernel, mode="mirror"), trials.times)
+    np.testing.assert_allclose(result, exact, atol=1e-5)
     np.testing.assert_allclose(trials.map(trials.crop), cut(DATA, trials.times), atol=1e-6)
 
 
