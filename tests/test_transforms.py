@@ -72,6 +72,18 @@ def test_any_length_and_decimation_equal_a_plain_convolution(seed):
         np.testing.assert_allclose(result, values, atol=1e-4 * np.abs(values).max())
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stretch_of_many_signals_equals_a_plain_convolution(seed):
+    rng = np.random.default_rng(seed)
+    data = rng.normal(size=(rng.choice([1, 150]), 2500))
+    decim, freqs = int(rng.choice([1, 5, 40])), [90, 3, 30]
+    keep = slice(*np.sort(rng.choice(2500 // decim, 2, replace=False)))
+    wavelets = [spectral.transforms.morlet_wavelet(freq, SFREQ)[None] for freq in freqs]
+    plain = np.stack([signal.fftconvolve(data, each, "same", axes=1) for each in wavelets], 1)
+    result = spectral.morlet(data, SFREQ, freqs, decim=decim, keep=keep)
+    np.testing.assert_allclose(result, plain[..., ::decim][..., keep], atol=1e-5)
+
+
 def test_only_the_first_taper_is_centred_in_time():
     impulse = np.arange(2001) == 1000
 

@@ -144,13 +144,20 @@ def relative_amplitudes(
         )
     n_values = epochs[..., 0].size * len(freqs) * len(coarse)
     require_memory(6 * n_values, "Transforming these trials", "the number of trials or regions")
-    power = morlet(epochs, sfreq, freqs, n_cycles, decim=decim, output="power")
-    level = np.sqrt(power[..., before]).mean(axis=(0, 3), dtype=float).astype(np.float32)
+    start, stop = min(before[0], after[0]), max(before[-1], after[-1]) + 1
+    power = morlet(
+        epochs, sfreq, freqs, n_cycles, decim=decim, output="power", keep=slice(start, stop)
+    )
+    amplitude = np.sqrt(power, out=power)
+    resting = amplitude[..., before[0] - start : before[-1] + 1 - start]
+    level = resting.mean(axis=0, dtype=float).mean(axis=-1).astype(np.float32)
     if not level.all():
         raise ValueError(f"Region {np.argmin(level.min(axis=1))} is flat: leave that channel out.")
     early, late = after[:-1:2], after[1::2]
-    binned = np.sqrt(power[..., early]) + np.sqrt(power[..., late])
-    return binned / (2 * level[..., None]), (coarse[early] + coarse[late]) / 2
+    paired = amplitude[..., early[0] - start : late[-1] + 1 - start]
+    binned = paired[..., ::2] + paired[..., 1::2]
+    binned /= 2 * level[..., None]
+    return binned, (coarse[early] + coarse[late]) / 2
 
 
 def induced_responses(

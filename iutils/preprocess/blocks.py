@@ -115,11 +115,9 @@ class EpochBlocks:
         self, method: Callable[..., np.ndarray], freqs: np.ndarray, **options: object
     ) -> np.ndarray:
         """`spectral.multitaper` or `spectral.morlet` as (trials, channels, freqs, grid)."""
-        return self.map(
-            lambda block: self.crop(
-                method(block, self.sfreq, freqs, decim=self.decim, **options), self.decim
-            )
-        )
+        first = self._margin // self.decim
+        options |= {"decim": self.decim, "keep": slice(first, first + len(self.grid))}
+        return self.map(lambda block: method(block, self.sfreq, freqs, **options))
 
     def filtered(self, low: float | None, high: float | None) -> "EpochBlocks":
         """The same epochs through `clean`'s filter, without notches; None leaves a side open."""

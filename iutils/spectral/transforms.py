@@ -1,13 +1,15 @@
 """Morlet and multitaper transforms that compute only the samples they return.
 
-Both convolve the signal with a bank of complex kernels. Keeping every `decim`-th sample of a
-convolution is the same as cutting its spectrum into `decim` pieces and adding them up, so we add
-first and run an inverse FFT that is `decim` times shorter. Nothing is approximated.
+Both convolve the signal with a bank of complex kernels. Short kernels are laid on the signal at
+each wanted sample, as one matrix product. Long ones go through an FFT. Keeping every `decim`-th
+sample of a convolution is the same as cutting its spectrum into `decim` pieces and adding them up,
+so we add first and run an inverse FFT that is `decim` times shorter. Nothing is approximated.
 """
 
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.signal import windows
 
@@ -19,7 +21,8 @@ _CYCLES = 6
 _FIXED_FROM = 32.0
 _FIXED_SECONDS = 0.2
 # Complex numbers in one intermediate array; larger blocks fall out of the cache.
-_BLOCK = 2**20
+_BLOCK = 2**17
+_EVERY = slice(None)
 
 
 @takes_epochs
@@ -31,6 +34,7 @@ def morlet(
     *,
     decim: int = 1,
     output: str = "complex",
+    keep: slice = _EVERY,
 ) -> np.ndarray:
     """Morlet wavelet transform (Tallon-Baudry et al. 1997).
 
@@ -49,6 +53,8 @@ def morlet(
         Return samples ``0, decim, 2 * decim, ...`` of the transform.
     output : {"complex", "power"}
         The coefficients (complex64) or their squared magnitude (float32).
+    keep : slice
+        Return only this stretch of those samples, which is quicker than cropping afterwards.
 
     Returns
     -------
@@ -69,7 +75,7 @@ def morlet(
         raise ValueError(f"n_cycles must be positive, one value or one a frequency: {n_cycles}.")
     each = zip(freqs, np.broadcast_to(cycles, freqs.shape), strict=True)
     kernels = [morlet_wavelet(freq, sfreq, own)[None] for freq, own in each]
-    return _convolve(data, kernels, decim, power=output == "power")
+    return _convolve(data, kernels, decim, keep, power=output == "power")
 
 
 def morlet_wavelet(freq: float, sfreq: float, n_cycles: float = 7.0) -> np.ndarray:
@@ -129,7 +135,13 @@ def slepian_tapers(freq: float, sfreq: float) -> np.ndarray:
 
 @takes_epochs
 def multitaper(
-    data: np.ndarray, sfreq: float, freqs: np.ndarray, *, decim: int = 1, output: str = "power"
+    data: np.ndarray,
+    sfreq: float,
+    freqs: np.ndarray,
+    *,
+    decim: int = 1,
+    output: str = "power",
+    keep: slice = _EVERY,
 ) -> np.ndarray:
     """Adaptive multitaper transform: a few tapers for rhythms, many for broadband gamma.
 
@@ -150,6 +162,8 @@ def multitaper(
         The others are complex64 coefficients, for phase: those of the bell-shaped first taper, or
         their mean over all tapers. That mean depends on the arbitrary sign of each taper, and its
         window is not centred.
+    keep : slice
+        As in `morlet`.
 
     Returns
     -------
@@ -176,7 +190,7 @@ def multitaper(
         bank = tapers[:, ::-1] * np.exp(2j * np.pi * freq * np.arange(-half, half + 1) / sfreq)
         bank -= bank.mean(axis=1, keepdims=True)  # Slepian tapers end abruptly and pass offsets
         kernels.append(bank * np.sqrt(2 / sfreq))
-    return _convolve(data, kernels, decim, power=output == "power")
+    return _convolve(data, kernels, decim, keep, power=output == "power")
 
 
 @lru_cache(maxsize=128)
@@ -194,73 +208,121 @@ def _checked_frequencies(freqs: np.ndarray, sfreq: float) -> np.ndarray:
     return freqs
 
 
-def _convolve(data: np.ndarray, kernels: list[np.ndarray], decim: int, power: bool) -> np.ndarray:
+def _convolve(
+    data: np.ndarray, kernels: list[np.ndarray], decim: int, keep: slice, power: bool
+) -> np.ndarray:
     """Convolve with one (tapers, odd length) bank a frequency; `power` averages over tapers."""
     data = np.asarray(data)
     if data.ndim == 0 or data.size == 0 or np.iscomplexobj(data):
         raise ValueError(f"data must be real, of shape (..., samples); got {data.shape}.")
     if decim < 1 or decim != int(decim):
         raise ValueError(f"decim must be a whole number of at least 1, not {decim}.")
-    decim = int(decim)
-    signals = data.reshape(-1, data.shape[-1])
+    decim, signals = int(decim), data.reshape(-1, data.shape[-1])
     n_out = -(-signals.shape[1] // decim)
-    out = np.empty((len(signals), len(kernels), n_out), np.float32 if power else np.complex64)
+    wanted = range(n_out)[keep]
+    if not wanted or wanted.step != 1:
+        raise ValueError(f"keep is {keep}: give a stretch of the {n_out} samples, without a step.")
+    if not np.isfinite(signals.sum(axis=1)).all():
+        raise ValueError("data contain NaN or infinity. Drop those channels or trials first.")
+    shape = len(signals), len(kernels), len(wanted)
+    out = np.empty(shape, np.float32 if power else np.complex64)
 
-    # From here lengths count output samples. Long signals go in overlapping pieces.
-    margin = -(-max(bank.shape[1] // 2 for bank in kernels) // decim)
+    octaves, long = np.log2([bank.shape[1] for bank in kernels]).astype(int), []
+    for octave in np.unique(octaves):
+        banks = {index: kernels[index] for index, own in enumerate(octaves) if own == octave}
+        length, count = max(bank.shape[1] for bank in banks.values()), sum(map(len, banks.values()))
+        # The cost of each way, in multiplications for one kernel and signal.
+        direct = len(wanted) * length * (1 + 8 / len(signals) + 8 / count)
+        if direct < n_out * (400 + 6 * decim):
+            _directly(signals, banks, decim, wanted, out)
+        else:
+            long += list(banks)
+    if long:
+        _through_fft(signals, {index: kernels[index] for index in sorted(long)}, decim, wanted, out)
+    return out.reshape(*data.shape[:-1], *shape[1:])
+
+
+def _directly(
+    signals: np.ndarray, banks: dict[int, np.ndarray], decim: int, wanted: range, out: np.ndarray
+) -> None:
+    """Fill the rows of `out` that `banks` name, with a matrix product at each wanted sample."""
+    half = max(bank.shape[1] for bank in banks.values()) // 2
+    centred = np.roll(_wrapped(banks, 2 * half + 1), half, axis=1)
+    matrix = centred.T[::-1].copy().view(np.float32)  # real and imaginary columns, in turn
+    n_rows = min(len(signals), 128)
+    n_moments = max(1, 2 * _BLOCK // (n_rows * matrix.shape[1]))
+    first, stop = wanted[0] * decim - half, wanted[-1] * decim + half + 1
+    padding = (0, 0), (max(-first, 0), max(stop - signals.shape[1], 0))
+    for row in range(0, len(signals), n_rows):
+        block = signals[row : row + n_rows, max(first, 0) : stop].astype(np.float32, copy=False)
+        stretches = sliding_window_view(np.pad(block, padding), len(matrix), axis=1)[:, ::decim]
+        for at in range(0, len(wanted), n_moments):
+            result = (stretches[:, at : at + n_moments].swapaxes(0, 1) @ matrix).view(np.complex64)
+            result = result if np.iscomplexobj(out) else _mean_power(result, banks)
+            out[row : row + n_rows, list(banks), at : at + n_moments] = result.transpose(1, 2, 0)
+
+
+def _through_fft(
+    signals: np.ndarray, banks: dict[int, np.ndarray], decim: int, wanted: range, out: np.ndarray
+) -> None:
+    """As `_directly`. Lengths count output samples, and long signals go in overlapping pieces."""
+    margin = -(-max(bank.shape[1] // 2 for bank in banks.values()) // decim)
+    beside = max(wanted.start, -(-signals.shape[1] // decim) - wanted.stop)
     longest = max(8 * margin, 8192 // decim, 1)
-    if n_out <= longest:
-        n_bins, stride = fft.next_fast_len(max(n_out, margin + 1) + margin), n_out
+    if len(wanted) <= longest:  # beyond the signal's ends, both margins can share their zeros
+        needed = max(len(wanted), margin + 1) + margin + min(beside, margin)
+        n_bins, stride = fft.next_fast_len(needed), len(wanted)
     else:
         n_bins = fft.next_fast_len(longest)
         stride = n_bins - 2 * margin
-    groups = _kernel_spectra(kernels, n_bins, decim)
-    widest = max(decim, *(spectra.shape[2] for _, spectra, _ in groups))
-    n_rows = max(1, _BLOCK // (n_bins * widest))
+    # About 32 kernels make an efficient matrix product.
+    groups: list[dict[int, np.ndarray]] = [{}]
+    for index, bank in banks.items():
+        if sum(map(len, groups[-1].values())) >= (32 if decim > 1 else 1):
+            groups.append({})
+        groups[-1][index] = bank
+    spectra = [
+        fft.fft(_wrapped(group, n_bins * decim) / decim).reshape(-1, decim, n_bins).T.copy()
+        for group in groups
+    ]
+    n_rows = max(1, 2 * _BLOCK // (n_bins * max(decim, *(each.shape[2] for each in spectra))))
 
-    pieces = [(row, start) for row in range(len(signals)) for start in range(0, n_out, stride)]
-    for first in range(0, len(pieces), n_rows):
-        batch = pieces[first : first + n_rows]
-        block = np.zeros((len(batch), n_bins * decim), np.float32)
-        for piece, (row, start) in zip(block, batch, strict=True):
-            ahead = signals[row, start * decim : (start + stride + margin) * decim]
-            behind = signals[row, max(0, start - margin) * decim : start * decim]
-            piece[: len(ahead)] = ahead
-            piece[len(piece) - len(behind) :] = behind  # the FFT is circular: the past goes last
-        if not np.isfinite(block).all():
-            raise ValueError("data contain NaN or infinity. Drop those channels or trials first.")
-        folded = fft.fft(block).reshape(len(batch), decim, n_bins).transpose(2, 0, 1).copy()
-        for where, spectra, averager in groups:
-            product = folded * spectra if decim == 1 else folded @ spectra
-            result = fft.ifft(product, axis=0, overwrite_x=True)[:stride]
-            if power:
-                parts = result.view(np.float32).reshape(stride * len(batch), -1)
-                result = (np.square(parts, out=parts) @ averager).reshape(stride, len(batch), -1)
-            for index, (row, start) in enumerate(batch):
-                out[row, where, start : start + stride] = result[: n_out - start, index].T
-    return out.reshape(*data.shape[:-1], len(kernels), n_out)
+    for start in wanted[::stride]:
+        length = min(stride, wanted.stop - start)
+        at = slice(start - wanted.start, start - wanted.start + length)
+        for row in range(0, len(signals), n_rows):
+            rows = slice(row, row + n_rows)
+            ahead = signals[rows, start * decim : (start + stride + margin) * decim]
+            behind = signals[rows, max(0, start - margin) * decim : start * decim]
+            block = np.zeros((len(ahead), n_bins * decim), np.float32)
+            block[:, : ahead.shape[1]] = ahead
+            block[:, block.shape[1] - behind.shape[1] :] = behind  # circular: the past goes last
+            folded = fft.fft(block).reshape(len(block), decim, n_bins).transpose(2, 0, 1)
+            folded = folded.copy() if decim > 1 else folded
+            for group, gains in zip(groups, spectra, strict=True):
+                product = folded @ gains if decim > 1 else folded * gains
+                # With time last in memory, neither the FFT nor the copy has to stride.
+                result = fft.ifft(product.transpose(1, 2, 0), overwrite_x=decim == 1)[..., :length]
+                if not np.iscomplexobj(out):
+                    result = _averager(group).T @ (result.real**2 + result.imag**2)
+                out[rows, list(group), at] = result
 
 
-def _kernel_spectra(
-    kernels: list[np.ndarray], n_bins: int, decim: int
-) -> list[tuple[slice, np.ndarray, np.ndarray]]:
-    """Group the banks into about 32 kernels each, enough for an efficient matrix product.
+def _wrapped(banks: dict[int, np.ndarray], length: int) -> np.ndarray:
+    """All kernels as rows of `length`, centred on the first sample and wrapped around."""
+    rows = []
+    for bank in banks.values():
+        rows.append(np.zeros((len(bank), length), np.complex64))
+        rows[-1][:, np.arange(bank.shape[1]) - bank.shape[1] // 2] = bank
+    return np.vstack(rows)
 
-    A group is its frequencies, its spectra (bins, decim, kernels), and the matrix that turns
-    squared real and imaginary parts into the mean power at each frequency.
-    """
-    groups, first = [], 0
-    for stop in range(1, len(kernels) + 1):
-        banks = kernels[first:stop]
-        counts = np.array([len(bank) for bank in banks])
-        if counts.sum() < 32 and stop < len(kernels):
-            continue
-        centred = np.zeros((counts.sum(), n_bins * decim), np.complex64)
-        for bank, end in zip(banks, counts.cumsum(), strict=True):
-            half = bank.shape[1] // 2
-            centred[end - len(bank) : end, np.arange(-half, half + 1)] = bank / decim
-        spectra = fft.fft(centred, overwrite_x=True).reshape(-1, decim, n_bins).T.copy()
-        averager = np.repeat(np.diag(1 / counts), 2 * counts, axis=0).astype(np.float32)
-        groups.append((slice(first, stop), spectra, averager))
-        first = stop
-    return groups
+
+def _averager(banks: dict[int, np.ndarray]) -> np.ndarray:
+    """``(kernels, banks)``: the weights of a mean over each bank's tapers."""
+    counts = np.array([len(bank) for bank in banks.values()])
+    return np.repeat(np.diag(1 / counts), counts, axis=0).astype(np.float32)
+
+
+def _mean_power(coefficients: np.ndarray, banks: dict[int, np.ndarray]) -> np.ndarray:
+    power = coefficients.real**2 + coefficients.imag**2
+    return power if power.shape[-1] == len(banks) else power @ _averager(banks)

@@ -184,8 +184,8 @@ def transform(
             return np.ones((len(block), len(rows), 0, cut.grid.size), np.float32)
         reach = spectral.slepian_tapers(freqs[0], cut.sfreq).shape[1] // (2 * decim) + 1
         short = cut.crop(block, keep=reach * decim)[:, rows]
-        values = spectral.multitaper(short, cut.sfreq, freqs, decim=decim, output=output)
-        return values[..., reach:-reach]
+        inner = slice(reach, -reach)
+        return spectral.multitaper(short, cut.sfreq, freqs, decim=decim, output=output, keep=inner)
 
     outs: list[np.ndarray] = []
     done = 0

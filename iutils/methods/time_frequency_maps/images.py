@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from iutils._mne_input import takes_epochs
-from iutils.spectral.transforms import morlet, morlet_wavelet
+from iutils.spectral.transforms import morlet
 from iutils.spectral.windows import within
 from iutils.stats.glm import smooth_images
 
 _STEP = 0.005  # seconds between the wavelet coefficients that are smoothed
 _PIXELS_PER_FWHM = 6
-_FEW = 12  # an octave with fewer frequencies is quicker through an FFT
-_BLOCK = 64  # trials whose unsmoothed maps are in memory at once
+_BLOCK = 256  # trials whose unsmoothed maps are in memory at once
 
 
 @takes_epochs
@@ -98,36 +96,11 @@ def power_images(
     over_time -= resting[:, None] / np.float32(resting.sum())
     over_time *= np.float32(10 / np.log(10))  # the natural logarithm is several times quicker
     over_freqs = smooth_images(np.eye(len(freqs), dtype=np.float32), (0, pixels[0]))
-    octaves = np.log2(freqs / freqs[0]).astype(int)
-    n_slow = np.argmax(np.append(np.bincount(octaves)[octaves] >= _FEW, True))
-    banks = [_bank(freqs[octaves == o], sfreq, n_cycles) for o in np.unique(octaves[n_slow:])]
+    at = slice(samples[0] // decim, samples[-1] // decim + 1)
     images = np.empty((len(epochs), len(freqs), over_time.shape[1]), np.float32)
     for first in range(0, len(epochs), _BLOCK):
-        block = epochs[first : first + _BLOCK, samples[0] % decim :].astype(np.float32)
-        at = slice(samples[0] // decim, samples[-1] // decim + 1)
-        power = [_power(block, bank, at, decim) for bank in banks]
-        if n_slow:
-            slow = morlet(block, sfreq, freqs[:n_slow], n_cycles, decim=decim, output="power")
-            power.insert(0, slow[..., at].transpose(2, 0, 1))
-        level = np.concatenate(power, axis=2)
+        block = epochs[first : first + _BLOCK, samples[0] % decim :]
+        level = morlet(block, sfreq, freqs, n_cycles, decim=decim, output="power", keep=at)
         np.log(np.maximum(level, np.finfo(np.float32).tiny, out=level), out=level)
-        smoothed = np.tensordot(over_time, level, (0, 0)) @ over_freqs
-        images[first : first + _BLOCK] = smoothed.transpose(1, 2, 0)
+        images[first : first + _BLOCK] = over_freqs.T @ (level @ over_time)
     return images, times[samples][shown][::every]
-
-
-def _bank(freqs: np.ndarray, sfreq: float, n_cycles: float) -> np.ndarray:
-    """``(lags, 2 * freqs)``: the wavelets' real parts, then their imaginary ones."""
-    wavelets = [morlet_wavelet(freq, sfreq, n_cycles) for freq in freqs]
-    bank = np.zeros((len(wavelets[0]), len(wavelets)), np.complex64)
-    for column, wavelet in zip(bank.T, wavelets, strict=True):
-        column[(len(bank) - len(wavelet)) // 2 :][: len(wavelet)] = wavelet
-    return np.hstack([bank.real, bank.imag])
-
-
-def _power(epochs: np.ndarray, bank: np.ndarray, at: slice, decim: int) -> np.ndarray:
-    """``(moments, trials, freqs)``, as one matrix product for each moment that is wanted."""
-    padded = np.pad(epochs, [(0, 0), (len(bank) // 2, len(bank) // 2)])
-    parts = sliding_window_view(padded, len(bank), axis=1)[:, ::decim][:, at].swapaxes(0, 1) @ bank
-    real, imaginary = np.split(np.square(parts, out=parts), 2, axis=2)
-    return real + imaginary
