@@ -1,6 +1,7 @@
-"""Refuse a job that cannot fit before it starts."""
+"""What fits on this machine: a job that cannot is refused before it starts."""
 
 import os
+import sys
 from pathlib import Path
 
 import psutil
@@ -20,9 +21,22 @@ def require_memory(n_bytes: float, job: str, lower: str) -> None:
         )
 
 
-def free_memory() -> float:
-    """The bytes that new jobs can take now."""
-    return min(psutil.virtual_memory().available, _memory_limit())
+def workers(bytes_each: float) -> int:
+    """How many jobs of this size can run at once: one for a core, as free memory allows."""
+    import joblib  # slow, and most callers of this module never need it
+
+    fit = min(psutil.virtual_memory().available, _memory_limit()) // bytes_each
+    return max(1, min(joblib.cpu_count(only_physical_cores=True), int(fit)))
+
+
+def peak_memory() -> float:
+    """The most bytes that this process has held."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def _memory_limit() -> float:

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 import pickle
 
 import mne
@@ -99,6 +100,23 @@ def test_a_cohort_names_whom_it_leaves_out_and_records_what_it_used():
         cohort.each(lambda subject: subject.trials(["house"], WINDOW))
     assert cohort.each(lambda subject: subject.trials(["house"], WINDOW), "the houses") == {}
     assert pickle.loads(pickle.dumps(cohort.settings)).reference == "bipolar"
+
+
+def test_a_cohort_gives_the_same_in_any_number_of_processes(monkeypatch):
+    data = {"01": recording(), "02": recording(labels=["tone"]), "03": recording(1)}
+    loaders = {(name, "task"): raw.copy for name, raw in data.items()}
+
+    def run(workers):
+        monkeypatch.setattr("iutils.analysis.cohort._WORTH_WORKERS", 0)
+        monkeypatch.setattr("iutils.limits.workers", lambda _: workers)
+        cohort = open_cohort(loaders, settings(reference="bipolar"))
+        values = cohort.each(lambda s: (os.getpid(), s.epochs(["face"], WINDOW).epochs))
+        return cohort.record, *zip(*values.values(), strict=True)
+
+    (record, here, epochs), (other_record, there, other_epochs) = run(1), run(2)
+    assert len(set(here)) == 1 and len(set(there)) == 2
+    np.testing.assert_array_equal(epochs, other_epochs)
+    assert (record.notes, record.used) == (other_record.notes, other_record.used)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ AWKWARD = ["<script>x</script>", r"$\nope$", "=1+1", "é \"q\" 'r'"]
 def finished(folder, figure_name="figure", **parameters):
     run = Report("00", {"out_dir": folder, **parameters})
     run.finding("a", "A", paper="", value=np.float32(1), p=np.nan, detected=np.True_, planted=True)
-    run.show(plt.figure(figsize=(1, 1)), figure_name, "Nothing.")
+    run.show(plt.figure(figsize=(1, 1)), figure_name, "Nothing.", main=True)
     run.finish()
     return json.loads((folder / "results.json").read_text(encoding="utf-8"))
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import mne
 import nbformat
@@ -227,8 +228,10 @@ def test_results_only_runs_the_analysis_alone(tiny, capfd):
     [(1, {}, 1), (5, {}, 2), (64, {}, 4), (9, {"size": "paper"}, 2), (9, {"recording": "a"}, 1)],
 )
 def test_jobs_fill_the_cores_that_memory_allows(monkeypatch, gigabytes, values, expected):
-    monkeypatch.setattr(jobs.joblib, "cpu_count", lambda **_: 4)
-    monkeypatch.setattr(limits, "free_memory", lambda: gigabytes * 1e9)
+    memory = SimpleNamespace(available=gigabytes * 1e9, total=128e9)
+    monkeypatch.setattr("joblib.cpu_count", lambda **_: 4)
+    monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: memory)
+    monkeypatch.setenv("IEEG_MEMORY_GB", "128")
     assert jobs.capacity([{}, values]) == expected
 
 

@@ -1,13 +1,17 @@
-"""The subjects of a study, taken one at a time, with a record of what was done to each."""
+"""The subjects of a study, with a record of what was done to each."""
 
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
+import joblib
+import mne
 import pandas as pd
 from mne.io import BaseRaw
 
-from .. import io, preprocess
+from .. import io, limits, preprocess
+from ..io.provenance import peek
 from ..preprocess import checks, pipeline
 from .result import Result
 from .settings import Settings
@@ -15,6 +19,7 @@ from .settings import Settings
 Loader = Callable[[], BaseRaw]
 Value = TypeVar("Value")
 _SELECTION = ["subject", "task", "run", "channels", "bad_channels", "line_freq", "unit"]
+_WORTH_WORKERS = 15.0  # seconds of work; starting the processes takes about four
 
 
 class Subject:
@@ -27,6 +32,7 @@ class Subject:
         self.name, self.tasks, self.settings = name, list(loaders), settings
         self.used: dict[str, Any] = {}
         self.notes: list[str] = []
+        self.files: list[str] = []
         self._loaders = loaders
 
     def note(self, *sentences: str) -> None:
@@ -45,7 +51,9 @@ class Subject:
         if task is None and len(self.tasks) > 1:
             self.note(f"Used task {self.tasks[0]} of {', '.join(self.tasks)}. Choose with task.")
         self.used.setdefault("task", task or self.tasks[0])
-        return self._loaders[task or self.tasks[0]]()
+        raw = self._loaders[task or self.tasks[0]]()
+        self.files += peek(raw, "inputs", [])
+        return raw
 
     def prepare(self, raw: BaseRaw, **options: Any) -> BaseRaw:
         """`preprocess.prepare`, with the settings' ``reference``. The first call is recorded."""
@@ -132,6 +140,25 @@ class Subject:
             self.used.pop(f"{name}_by_label", None)
 
 
+class _Outcome(NamedTuple):
+    """What comes back from a step: its value, or why the subject was left out."""
+
+    value: Any
+    fault: ValueError | None
+    used: dict[str, Any]
+    notes: list[str]
+    files: list[str]
+
+
+def _attempt(step: Callable[[Subject], Any], subject: Subject, quietly: bool = False) -> _Outcome:
+    if quietly:  # a worker does not inherit MNE's log level
+        mne.set_log_level("warning")
+    try:
+        return _Outcome(step(subject), None, subject.used, subject.notes, subject.files)
+    except ValueError as fault:
+        return _Outcome(None, fault, {}, [], subject.files)
+
+
 class Cohort:
     """Runs a step on subjects. One whose data raise a ValueError is left out, by name.
 
@@ -141,6 +168,8 @@ class Cohort:
     settings : Settings
     record : Result
         The notes and what was used, so far. A method adds it to its own result.
+    files : list of str
+        Those that were read so far.
     """
 
     def __init__(
@@ -148,12 +177,13 @@ class Cohort:
         loaders: Mapping[tuple[str, str], Loader],
         settings: Settings,
         say: Callable[[str], None] = lambda sentence: None,
-        progress: Callable[[list[str], str], Iterable[str]] = lambda names, label: names,
+        progress: Callable[[Iterable, str, int], Iterable] = lambda items, label, total: items,
     ) -> None:
         self._loaders: dict[str, dict[str, Loader]] = defaultdict(dict)
         for (name, task), loader in loaders.items():
             self._loaders[name][task] = loader
         self.names, self.settings, self.record = list(self._loaders), settings, Result()
+        self.files: list[str] = []
         self._say, self._progress = say, progress
 
     def tasks(self, name: str) -> list[str]:
@@ -165,7 +195,8 @@ class Cohort:
 
         If there is none, that is an error; or None and a note, if the step is named `optional`.
         """
-        values = self._run(step, self.names, optional, enough=1)
+        outcomes = ((name, _attempt(step, self._subject(name))) for name in self.names)
+        values: dict[str, Value] = self._collect(outcomes, optional, enough=1)
         return next(iter(values.values()), None)  # type: ignore[return-value]
 
     def each(
@@ -176,18 +207,35 @@ class Cohort:
     ) -> dict[str, Value]:
         """``step(subject)`` by subject, for all whose data allow it, but for those already `done`.
 
-        Only the returned values stay in memory, so they should be small. `optional` is as in
-        `first`.
+        Only the returned values stay in memory, so they should be small. Slow steps run in other
+        processes, so a step may change nothing but its subject. `optional` is as in `first`.
         """
         names = [name for name in self.names if name not in (done or {})]
-        shown = self._progress(names, "Subjects") if len(names) > 1 else names
-        values = self._run(step, shown, optional, done=done)
+        outcomes: Iterable = zip(names, self._outcomes(step, names), strict=True)
+        shown = self._progress(outcomes, "Subjects", len(names)) if len(names) > 1 else outcomes
+        values = self._collect(shown, optional, done=done)
         return {name: values[name] for name in self.names if name in values}
 
-    def _run(
+    def _subject(self, name: str) -> Subject:
+        return Subject(name, self._loaders[name], self.settings.current())
+
+    def _outcomes(self, step: Callable[[Subject], Any], names: list[str]) -> Iterator[_Outcome]:
+        """Here, until a subject shows that the rest are worth the cores, and fit into memory."""
+        for index, name in enumerate(names, 1):
+            started = time.monotonic()
+            yield _attempt(step, self._subject(name))
+            rest = names[index:]
+            if (time.monotonic() - started) * len(rest) < _WORTH_WORKERS:
+                continue
+            if (workers := min(len(rest), limits.workers(limits.peak_memory()))) > 1:
+                calls = (joblib.delayed(_attempt)(step, self._subject(n), True) for n in rest)
+                options = {"batch_size": 1, "pre_dispatch": "n_jobs + 1", "max_nbytes": None}
+                yield from joblib.Parallel(workers, return_as="generator", **options)(calls)
+                return
+
+    def _collect(
         self,
-        step: Callable[[Subject], Value],
-        names: Iterable[str],
+        outcomes: Iterable[tuple[str, _Outcome]],
         optional: str,
         enough: int | None = None,
         done: Mapping[str, Value] | None = None,
@@ -195,19 +243,18 @@ class Cohort:
         values = dict(done or {})
         faults: list[ValueError] = []
         notes: dict[str, list[str]] = defaultdict(list)
-        for name in names:
-            subject = Subject(name, self._loaders[name], self.settings)
-            try:
-                values[name] = step(subject)
-            except ValueError as fault:
+        for name, (value, fault, used, said, files) in outcomes:
+            self.files += files
+            if fault is not None:
                 # A traceback holds on to the subject's samples, so only the first is kept.
                 faults.append(fault.with_traceback(None) if faults or values else fault)
                 notes[f"Left out{f' of {optional}' * bool(optional)}. {fault}"].append(name)
                 if not optional:
                     self.record.used[name] = {"left_out": str(fault)}
                 continue
-            self.record.used[name] = subject.used | self.record.used.get(name, {})
-            for sentence in subject.notes:
+            values[name] = value
+            self.record.used[name] = used | self.record.used.get(name, {})
+            for sentence in said:
                 notes[sentence].append(name)
             if len(values) == enough:
                 break

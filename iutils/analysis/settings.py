@@ -25,15 +25,19 @@ class Settings:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._values:
             raise AttributeError(f"There is no parameter {name!r}.")
-        if self._guard:
-            self._guard()
-        return self._values[name]
+        return self.current()._values[name]
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
         return Settings, (self._values,)
 
     def __repr__(self) -> str:
         return f"Settings({self._values})"
+
+    def current(self) -> "Settings":
+        """These settings, once it is certain that no parameter was edited since."""
+        if self._guard:
+            self._guard()
+        return self
 
     def as_dict(self) -> dict[str, Any]:
         """A copy of every parameter."""

@@ -1,6 +1,7 @@
 """What travels with a recording in ``raw.info["temp"]``: notes, inputs and the contact table."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,11 @@ def inputs(raw: BaseRaw) -> list[dict[str, str]]:
     >>> inputs(io.read_recording("patient.edf"))  # doctest: +SKIP
     [{'name': 'patient.edf', 'sha256': '9f86d0...'}]
     """
-    paths = map(Path, peek(raw, "inputs", []))
+    return checksums(peek(raw, "inputs", []))
+
+
+def checksums(files: Iterable[str]) -> list[dict[str, str]]:
+    paths = map(Path, dict.fromkeys(files))
     return [
         {"name": path.name, "sha256": _checksum(path, path.stat().st_size, path.stat().st_mtime_ns)}
         for path in paths

@@ -18,6 +18,7 @@ from ..analysis import Cohort, Finding, Result, Settings
 from ..analysis.cohort import Loader, open_loaders
 from ..analysis.paragraph import versions
 from ..analysis.result import frame
+from ..io.provenance import checksums, peek
 from ..viz.progress_bar import progress
 from ..viz.style import display_bundle, pdf, png, render, use_style
 from . import showing, store
@@ -27,11 +28,11 @@ from .namespace import Parameters
 @dataclass
 class _Collected:
     result: Result = field(default_factory=Result)
-    records: list[Result] = field(default_factory=list)
+    cohorts: list[Cohort] = field(default_factory=list)
     planted: dict[str, bool] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     figures: dict[str, dict[str, Any]] = field(default_factory=dict)
-    inputs: list[dict[str, str]] = field(default_factory=list)
+    inputs: list[str] = field(default_factory=list)
     said: dict[str, tuple[str, int]] = field(default_factory=dict)
 
 
@@ -84,13 +85,12 @@ class Report:
 
         The notebook's common parameters apply, and files are listed in the results once read.
         """
-        loaders = open_loaders(self.settings.recording if study is None else study, self.settings)
-        return {key: partial(self._load, loader) for key, loader in loaders.items()}
+        return {key: partial(self._load, loader) for key, loader in self._loaders(study).items()}
 
     def cohort(self, study: Any = None) -> Cohort:
         """The subjects of `open_recordings`. What their steps use and note is printed and saved."""
-        cohort = Cohort(self.open_recordings(study), self.settings, self._print_once, progress)
-        self._collected.records.append(cohort.record)
+        cohort = Cohort(self._loaders(study), self.settings, self._print_once, progress)
+        self._collected.cohorts.append(cohort)
         return cohort
 
     def notes(self, data: mne.io.BaseRaw | pd.DataFrame | str, label: str = "") -> None:
@@ -110,9 +110,10 @@ class Report:
         print(sentence)
 
     def show(self, figure: Figure | None, name: str, alt: str, *, main: bool = False) -> None:
-        """Show a figure above its caption `alt`, and keep it as ``figures/<name>`` (PNG and PDF).
+        """Show a figure above its caption `alt`, and keep it as ``figures/<name>.png``.
 
-        A `main` figure opens the report of a recording. None shows nothing.
+        A `main` figure opens the report of a recording. It is also kept as a PDF, as is every
+        figure of a run on a recording. None shows nothing.
         """
         saving = self.settings.out_dir is not None
         if figure is None:
@@ -120,6 +121,7 @@ class Report:
         picture, stem = render(figure), _file_name(name)
         if saving:
             self._collected.files[f"figures/{stem}.png"] = png(picture)
+        if saving and (main or self.settings.recording is not None):
             self._collected.files[f"figures/{stem}.pdf"] = pdf(figure)
         self._collected.figures[stem] = {"name": stem, "caption": alt, "main": main}
         data, metadata = display_bundle(picture, alt)
@@ -190,7 +192,7 @@ class Report:
         and `always` those that it plants even then. A ``group_`` finding follows its own id.
         """
         collected, chosen = self._collected, self.settings.as_dict()
-        result = Result().add(*collected.records, collected.result)
+        result = Result().add(*(cohort.record for cohort in collected.cohorts), collected.result)
         generated = chosen["recording"] is None
         findings = [row.as_dict() for row in result.by_id.values()]
         for row in findings if generated else []:
@@ -217,7 +219,7 @@ class Report:
             "notebook": self._parameters.notebook,
             "parameters": chosen,
             "versions": versions(),
-            "inputs": collected.inputs,
+            "inputs": checksums(collected.inputs + [f for c in collected.cohorts for f in c.files]),
             "findings": findings,
             "notes": result.notes,
             "used": result.used,
@@ -228,10 +230,13 @@ class Report:
     def _identity(self) -> str:
         return repr((self._parameters.notebook, self._parameters.values))
 
+    def _loaders(self, study: Any) -> dict[tuple[str, str], Loader]:
+        return open_loaders(self.settings.recording if study is None else study, self.settings)
+
     def _load(self, loader: Loader) -> mne.io.BaseRaw:
         self._parameters.require_unchanged()
         raw = loader()
-        self._collected.inputs += [i for i in io.inputs(raw) if i not in self._collected.inputs]
+        self._collected.inputs += peek(raw, "inputs", [])
         return raw
 
     def _print_once(self, sentence: str) -> None:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import joblib
 import nbformat
 
 from iutils import limits
@@ -67,9 +66,7 @@ def prepare(out: Path, jobs: Sequence[Job]) -> None:
 def capacity(values: Iterable[Mapping[str, Any]]) -> int:
     """How many jobs with these parameters to run at once: one for a core, as memory allows."""
     kinds = ("recording" if own.get("recording") else own.get("size", "class") for own in values)
-    need = max(_BYTES_FOR_A_JOB.get(kind, _BYTES_FOR_A_JOB["paper"]) for kind in kinds)
-    fit = int(limits.free_memory() // need)
-    return max(1, min(joblib.cpu_count(only_physical_cores=True), fit))
+    return limits.workers(max(_BYTES_FOR_A_JOB.get(k, _BYTES_FOR_A_JOB["paper"]) for k in kinds))
 
 
 def run_job(

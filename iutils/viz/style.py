@@ -63,6 +63,12 @@ def render(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
+def freeze_layout(figure: Figure) -> None:
+    """Keep the layout as it is. The engine "none" would still cost a dry run of every drawing."""
+    with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+
+
 def png(picture: Image.Image, compression: int = 6) -> bytes:
     """The picture as the bytes of a PNG file."""
     buffer = io.BytesIO()
@@ -72,11 +78,11 @@ def png(picture: Image.Image, compression: int = 6) -> bytes:
 
 def pdf(figure: Figure) -> bytes:
     """A figure that has been through `render`, as a PDF whose text and lines can be edited."""
-    figure.set_layout_engine("none")  # it has its layout
+    freeze_layout(figure)
     for mesh in figure.findobj(QuadMesh):
         mesh.set_rasterized(True)  # a path for each pixel is slow, large and shows seams
     buffer = io.BytesIO()
-    with mpl.rc_context({"pdf.fonttype": 42}):
+    with mpl.rc_context({"pdf.fonttype": 42, "figure.constrained_layout.use": False}):
         figure.savefig(buffer, format="pdf", dpi=300, metadata={"CreationDate": None})
     return buffer.getvalue()
 
