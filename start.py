@@ -25,9 +25,13 @@ VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 COMMANDS = ("run", "lab", "test", "site", "list", "inspect", "sweep", "fetch", "check", "handouts")
 TESTED = "tested-versions.txt"
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+# Two test processes share the cores, and keep freed memory as the runner's kernels do.
+TEST_ENVIRONMENT = {
+    **{f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+    "LOKY_MAX_CPU_COUNT": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
 
 
 def python(*args, last=False, **options):
@@ -102,7 +106,7 @@ def test(args):
     failed = []
     for check in checks:
         print("==", *check, flush=True)
-        status = python("-m", *check, cwd=ROOT, env={**os.environ, **ONE_THREAD})
+        status = python("-m", *check, cwd=ROOT, env={**os.environ, **TEST_ENVIRONMENT})
         if status == 128 + signal.SIGINT:
             return status
         if status:

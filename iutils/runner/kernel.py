@@ -28,6 +28,8 @@ from .markup import plain
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _THREAD_VARIABLES = (*_BLAS_THREADS, "OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "LOKY_MAX_CPU_COUNT")
+# glibc hands freed arrays back to the system, and pays a page fault for every 4 kB of the next.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 _WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
 
 # ipykernel watches its parent too, but only once it has started, which takes seconds under load.
@@ -117,7 +119,7 @@ def _quiet_log() -> logging.Logger:
 
 def kernel_environment(threads: int | None = None) -> dict[str, str]:
     """The environment in which a kernel imports this same package and draws into the notebook."""
-    env = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
+    env = _KEEP_MEMORY | {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
     paths = [os.path.abspath(path) for path in env.get("PYTHONPATH", "").split(os.pathsep) if path]
     root = Path(iutils.__file__).resolve().parents[1]
     if (root / "pyproject.toml").exists():  # a checkout, which need not be installed
