@@ -102,6 +102,11 @@ def test_what_no_control_clears_carries_the_power_change():
     assert link.detected and "power of MPA changes too, by +" in link.warning
 
 
+def test_a_louder_source_raises_the_plv_and_is_confounded():
+    link = analyse(study(0.0, louder={"MPA": 6}).recordings, **QUICK)["plv_ppa_mpa"]
+    assert link.p <= 0.05 and link.verdict == "confounded" and "power of MPA" in link.reason
+
+
 def test_a_contrast_has_the_sign_of_first_minus_second():
     data = study(rises_for=["scene"], n_trials=25).recordings["01", "pictures"]()
     one, other = (

@@ -17,7 +17,7 @@ Patients = Mapping[str, Patient]
 
 _PAPERS_ORDER = ["OPA", "pLG", "PPA", "aCOS", "PCUN", "MPA", "HIP"]
 COLUMNS = ["measure", "band", "source", "target", "subjects", "n", "change", "low", "high", "t"]
-COLUMNS += ["p", "p_control", "driver", "driver_db"]
+COLUMNS += ["p", "p_control", "driver", "driver_db", "p_beyond_power"]
 
 
 def region_order(patients: Patients) -> list[str]:
@@ -38,6 +38,7 @@ def link_table(
     ``p`` is corrected over the links of its measure, and over bands too where it has a ``band``.
     ``p_control`` is one-sided, and corrected over the same links. ``n`` counts
     the `unit`, and ``driver_db`` is the change in the power of the link's ``driver``.
+    ``p_beyond_power`` is the control's p for each unit of that power, uncorrected.
     """
     patients = {name: own for name, own in patients.items() if ending in own.scores}
     links, values, controls, decibels = _stacked(patients, ending, unit)
@@ -57,7 +58,7 @@ def link_table(
         link, measure = np.array(list(product(chosen, measures))).T
         test = group_test(values[:, link, measure], alpha=settings.alpha, **draws)
         sign = np.sign(test["mean"].to_numpy())
-        weaker = (sign[:, None] * t_controls[link, measure]).min(axis=-1)
+        weaker = (sign[:, None] * t_controls[link, measure, :2]).min(axis=-1)
         control = stats.t.sf(weaker, test["subjects"] - 1)
         # Over all links: those that pass were picked for their noise, which the control shares.
         control = adjust_p(np.where(test["p"].isna(), np.nan, control), "hochberg")
@@ -71,6 +72,7 @@ def link_table(
         drives = (sign * t_controls[ends, 0, 1] > 2) & (sign * t_values[ends, 0] > 2)
         drives = np.where(measure == 0, [[True], [False]], drives | ~drives.any(axis=0))
         end = np.where(drives, louder, -np.inf).argmax(axis=0), np.arange(len(link))
+        beyond = stats.t.sf(sign * t_controls[ends[end], measure, 2], test["subjects"] - 1)
         columns = {
             "measure": np.where(measure == 0, "directed", "plv"),
             "band": np.array(["", "", *(f"{low:g}–{high:g} Hz" for low, high in bands)])[measure],
@@ -83,6 +85,7 @@ def link_table(
             "p_control": control,
             "driver": sources[ends[end]],
             "driver_db": sign * louder[end],
+            "p_beyond_power": beyond,
         }
         parts.append(pd.DataFrame(columns, columns=COLUMNS))
     return pd.concat(parts, ignore_index=True)
@@ -102,8 +105,8 @@ def _stacked(
     each = [own.scores[ending] for own in patients.values()]
     stops = np.cumsum([len(own.values) if unit == "trials" else 1 for own in each])
     shape = (stops[-1], len(links), max(own.values.shape[2] for own in each))
-    limits.require_memory(90 * np.prod(shape, dtype=float), "Testing every link", "`regions`")
-    values, controls = np.full(shape, np.nan), np.full((*shape, 2), np.nan)
+    limits.require_memory(110 * np.prod(shape, dtype=float), "Testing every link", "`regions`")
+    values, controls = np.full(shape, np.nan), np.full((*shape, 3), np.nan)
     decibels = np.full((len(each), len(links), shape[2] - 2), np.nan)
     for index, (patient, own) in enumerate(zip(patients.values(), each, strict=True)):
         rows = slice(stops[index - 1] if index else 0, stops[index])

@@ -3,7 +3,8 @@
 Every measure comes with a control that neither a shared signal without delay nor a channel's own
 power can move: the part of the covariance that changes sign when time is reversed. It is taken
 twice. An evoked response that varies by trial can move it until `without_response` is applied, and
-a shared signal can move it afterwards, since each channel loses a different shape.
+a shared signal can move it afterwards, since each channel loses a different shape. A louder source
+raises it and the PLV alike, so for the PLV it is taken a third time, for each unit of that power.
 """
 
 from collections.abc import Sequence
@@ -63,7 +64,7 @@ def growth(before: np.ndarray, after: np.ndarray, guide: np.ndarray | None = Non
 def scores(
     before: Coupling, after: Coupling, bands: Sequence[Band]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Scores (trials, target, source, measures), and their two controls on a further axis.
+    """Scores (trials, target, source, measures), and their three controls on a further axis.
 
     The measures are the directed gain, the PLV over all `bands`, and the PLV in each band.
     """
@@ -77,8 +78,12 @@ def scores(
     one_way = [x.forward - x.forward.swapaxes(1, 2) for x in (before, after)]
     lagged = growth(one_way[0], one_way[1], before.forward + after.forward)
     values = [growth(before.gain, after.gain), *by_band(before.arrows, after.arrows)]
-    controls = [lagged, *by_band(before.out_of_phase, after.out_of_phase)]
-    return np.stack(values, axis=-1), np.stack(controls, axis=-2)
+    twice = [lagged, *by_band(before.out_of_phase, after.out_of_phase)]
+    # The two windows meet halfway, so that the conditions of a contrast can be given in any order.
+    louder = np.sqrt(after.power.mean(axis=0) / before.power.mean(axis=0))[..., None]
+    as_loud = before.out_of_phase[:, :, :, 1] * louder, after.out_of_phase[:, :, :, 1] / louder
+    third = np.stack([lagged[..., 1], *by_band(*as_loud)], axis=-1)[..., None]
+    return np.stack(values, axis=-1), np.concatenate([np.stack(twice, axis=-2), third], axis=-1)
 
 
 def coupling(

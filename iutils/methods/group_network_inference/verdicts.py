@@ -156,6 +156,12 @@ def _findings(
 def _judged(row: Any, name: dict[str, Any], settings: Settings, ending: str, unit: str) -> Finding:
     counts = {"subjects": row.subjects}
     counts |= {"trials": row.n * (2 if ending else 1)} if unit == "trials" else {}
+    failed = None if row.p_control <= settings.alpha else _NOT_LAGGED
+    moved = np.sign(row.change) * row.driver_db >= _LOUDER_DB
+    power = f"The power of {row.driver} changes too, by {row.driver_db:+.1f} dB in the bands of "
+    power += "this link."
+    if moved and not failed and not row.p_beyond_power <= settings.alpha:
+        failed = f"{power} With a fixed gain, that alone can explain it."
     finding = judge(
         **name,
         value=row.change,
@@ -163,17 +169,13 @@ def _judged(row: Any, name: dict[str, Any], settings: Settings, ending: str, uni
         alpha=settings.alpha,
         sign=0 if ending else 1,
         smallest_p=smallest_p(row.n, flip_count(settings, unit)),
-        failed=None if row.p_control <= settings.alpha else _NOT_LAGGED,
+        failed=failed,
         unit=_MEASURES[row.measure][2],
         ci=(row.low, row.high),
         n=counts,
     )
-    if finding.verdict in _ORDER[:2] and np.sign(row.change) * row.driver_db >= _LOUDER_DB:
-        warning = (
-            f"The power of {row.driver} changes too, by {row.driver_db:+.1f} dB in the bands of "
-            "this link. With a fixed gain, that alone could give this result, and so could a "
-            "hidden input with unequal delays."
-        )
+    if finding.verdict in _ORDER[:2] and moved:
+        warning = f"{power} A hidden input with unequal delays could give both."
         return replace(finding, warning=warning)
     return finding
 
@@ -261,7 +263,8 @@ def _sentences(patients: Patients, settings: Settings) -> list[str]:
         f"al. (2022). Links were tested by {settings.n_draws} sign flips of whole trials (group "
         "findings: of whole patients), two-sided, with the maximum statistic at a family-wise "
         f"level of {settings.alpha:g} for each measure. A link counted only if the time-asymmetric "
-        "part of the covariance changed with it (one-sided t-test, Hochberg's correction).",
+        "part of the covariance changed with it (one-sided t-test, Hochberg's correction) and, "
+        "for the phase-locking value, by more than a change in the source's power explains.",
     ]
     if settings.conditions:
         sentences.append(
