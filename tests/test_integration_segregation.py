@@ -57,6 +57,12 @@ def test_a_confound_moves_the_measures_and_is_not_found(name, hertz):
     assert set(result.findings.query("detected")["id"]) <= {"amplitude", "channel_amplitude"}
 
 
+def test_a_quieter_reference_is_no_fall_of_coupling():
+    raw = confounds.overlay(patient(0.0, n_trials=120), "reference", strength=1.5)
+    finding = analyse(raw, reference="monopolar", **QUICK)["mean_fc_rises"]
+    assert finding.value < 0 and finding.p <= 0.05 and finding.verdict == "confounded"
+
+
 def test_a_contrast_names_its_conditions_and_changes_sign_with_them():
     raw = preprocess.bipolar(patient(n_trials=60, contrast=1))
     one, other = (analyse(raw, conditions=c, **BAND) for c in (PICTURES, PICTURES[::-1]))

@@ -272,7 +272,8 @@ def _methods(group: Group, settings: Settings) -> list[str]:
         "discovery rate.",
         "A change counted only if it exceeded that of networks with each shaft (or else each set "
         "of channels with no contact in common) taken from a different trial, and if the "
-        "covariance of power between them changed with it.",
+        "covariance of power between them changed with it (in the monopolar montage, after the "
+        "channels' mean was subtracted).",
     ]
     if len(group) > 1:
         sentences.append("Trials were pooled over subjects; group tests flipped subjects' means.")

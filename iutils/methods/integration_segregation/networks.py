@@ -139,16 +139,19 @@ def measure(recording: Recording, settings: Settings) -> Networks:
         chance["synchrony"] = kuramoto_order(shuffle(phases, partners)).mean(axis=-1, dtype=float)
         more = [graph_measures(shuffle(unit, each), None, regions) for each in further]
         chance |= {name: np.mean([m[name] for m in (chance, *more)], axis=0) for name in more[0]}
-        shared: dict = dict.fromkeys(DIRECTIONS, shared_signal(band.carrier, groups, partners))
+        own = band.carrier
+        if r.reference == "monopolar":  # the same in every channel, so it leaves with their mean
+            own = own - own.mean(axis=-2, keepdims=True)
+        shared: dict = dict.fromkeys(DIRECTIONS, shared_signal(own, groups, partners))
         for key, rows in regions.items():
-            shared[key] = shared_signal(band.carrier[..., rows, :], groups[rows], partners[:, rows])
+            shared[key] = shared_signal(own[..., rows, :], groups[rows], partners[:, rows])
         if phase == "carrier":
-            shared["synchrony"] = shared_signal(band.carrier, groups, partners, phase)
+            shared["synchrony"] = shared_signal(own, groups, partners, phase)
         for name in shared:
             changes[name].append(_change(real[name], chance[name], shared[name]))
         if hertz == lock_carrier:
             times = (band.times - r.events["onset"].to_numpy()[:, None, None, None]).mean(axis=0)
-            courses, locking = _phase_locking(band, groups, partners, settings.phase or "carrier")
+            courses, locking = _phase_locking(band, own, groups, partners, settings.phase)
 
     stacked = {name: np.stack(values, axis=-1) for name, values in curves.items()}
     stacked["amplitude"] = stacked["channels"].mean(axis=2, dtype=float)
@@ -168,18 +171,23 @@ def measure(recording: Recording, settings: Settings) -> Networks:
 
 
 def _phase_locking(
-    band: CarrierEpochs, groups: np.ndarray, partners: np.ndarray, phase: str
+    band: CarrierEpochs,
+    own: np.ndarray,
+    groups: np.ndarray,
+    partners: np.ndarray,
+    phase: str | None,
 ) -> tuple[dict[str, np.ndarray], dict]:
     """Integration at every moment, and its changes. Doubling a phase makes it blind to polarity."""
     angles = {"carrier": np.angle(band.carrier), "envelope": np.angle(band.envelope)}
     angles["any_polarity"] = 2 * angles["carrier"]
     courses = {k: np.asarray(phase_integration(a.swapaxes(-1, -2))) for k, a in angles.items()}
     changes = {}
-    for name, kind in [("phase_lock", phase), ("phase_lock_any_polarity", "any_polarity")]:
+    for name, kind in [
+        ("phase_lock", phase or "carrier"),
+        ("phase_lock_any_polarity", "any_polarity"),
+    ]:
         chance = np.asarray(phase_integration(shuffle(angles[kind], partners).swapaxes(-1, -2)))
-        shared = shared_signal(
-            band.carrier, groups, partners, kind.replace("any_polarity", "carrier")
-        )
+        shared = shared_signal(own, groups, partners, kind.replace("any_polarity", "carrier"))
         changes[name] = _change(courses[kind].mean(axis=-1), chance.mean(axis=-1), shared)
     # A sudden rise, smeared by the filter, is over before the middle third of the test window.
     both = np.stack([courses["any_polarity"], courses["any_polarity"] - chance], axis=1)

@@ -18,8 +18,8 @@ from .networks import Networks
 CONTROLS = (
     "It does not exceed the change with each group of channels taken from a different trial, so "
     "responses that merely follow the same event can explain it.",
-    "What the channels share does not change with it, so more or less noise at single contacts "
-    "can explain it.",
+    "What the channels share does not change with it, so more or less noise, at single contacts "
+    "or in a reference that they share, can explain it.",
 )
 _ONE_GROUP = (
     "All channels are chained by shared contacts, so no control can take them from different "
@@ -102,7 +102,7 @@ def warned(finding: Finding, group: Group, settings: Settings) -> Finding:
     """A significant finding, with the causes that no control can rule out in these data."""
     if finding.verdict not in ("found", "opposite"):
         return finding
-    warnings, moved = [], []
+    moved = []
     for networks in group.values():
         power = (networks.amplitudes[..., networks.in_band] ** 2).mean(axis=-1)
         decibels = np.diff(10 * np.log10(power), axis=1)[:, 0]
@@ -110,15 +110,14 @@ def warned(finding: Finding, group: Group, settings: Settings) -> Finding:
             p, mean = stats.trial_test(decibels, **settings.draws)[1], decibels.mean(axis=0)
             level = max(settings.alpha / len(group), 2 / (1 + settings.n_draws))
             moved += list(mean[(p <= level) & (np.abs(mean) >= _LEAST_DB)])
-    if moved:
-        warnings.append(
-            f"Power in the band changes too, by up to {max(moved, key=abs):+.1f} dB, on "
-            f"{len(moved)} of {describe(group)['n']['channels']} channels. A shared source that "
-            "only gets louder or quieter can give this result."
-        )
-    if any(networks.reference == "monopolar" for networks in group.values()):
-        warnings.append("The channels share a reference, and a change in it can give this result.")
-    return replace(finding, warning=" ".join(warnings) or None)
+    if not moved:
+        return finding
+    warning = (
+        f"Power in the band changes too, by up to {max(moved, key=abs):+.1f} dB, on "
+        f"{len(moved)} of {describe(group)['n']['channels']} channels. A shared source that "
+        "only gets louder or quieter can give this result."
+    )
+    return replace(finding, warning=warning)
 
 
 def sides_of(networks: Networks, settings: Settings) -> np.ndarray:
