@@ -42,7 +42,7 @@ def one_run(topic: ModuleType, case: str, seed: int) -> dict[str, Any]:
         "case": case,
         "seed": seed,
         "verdicts": {id: row.verdict for id, row in rows.items()},
-        "warned": [id for id, row in rows.items() if row.detected and row.warning],
+        "warned": [id for id, row in rows.items() if row.verdict in VERDICTS[:2] and row.warning],
         "published": {k: bool(v) for k, v in published.groupby("test")["fires"].any().items()},
         "seconds": round(time.process_time() - started, 2),
     }

@@ -1,12 +1,12 @@
 """Notebook 05: groups of six generated patients, and single patients on real background.
 
 A generated patient has 100 trials of each condition at 400 Hz, as in the notebook, or 40 where
-nothing is planted. Fitting one takes half a second, so each case has a pool of 36 to 96 patients
-whose fits are kept, and a run hands `analyse` six of them. The first runs share no patient; later
-ones are random draws from the same pool. So a case holds pool / 6 independent groups, and its rate
-is less certain than its number of runs suggests. Every run on real background is fitted afresh, on
-two neighbouring channels with new events: once as two conditions, and once as one. A real
-brain may have phase-amplitude coupling whatever the events, so that is not counted there.
+nothing is planted. Fitting one takes half a second, so each case has a pool of 240 patients whose
+fits are kept, and a run hands `analyse` six of them. The first 40 runs share no patient; later ones
+are random draws from the same pool, so a rate of 200 runs is somewhat less certain than that number
+suggests. Every run on real background is fitted afresh, on two neighbouring channels with new
+events: once as two conditions, and once as one. A real brain may have phase-amplitude coupling
+whatever the events, so that is not counted there.
 """
 
 from collections.abc import Callable, Sequence
@@ -56,6 +56,7 @@ FINDINGS = {
     "group_pac_between": "phase-amplitude coupling between regions, across subjects",
     "random_halves": "random halves of one condition differ",
 }
+_POOL = 240
 _FITTED: dict[str, steps.Patient] = {}
 Make = Callable[[int], mne.io.BaseRaw]
 
@@ -96,13 +97,15 @@ def _fit_once(subject: Subject) -> steps.Patient:
     return _FITTED[subject.name]
 
 
-def group(case: str, pool: int, make: Make, seed: int, wrong: Sequence[str] = ()) -> Result:
+def group(case: str, make: Make, seed: int, wrong: Sequence[str] = ()) -> Result:
     """Seeds within one thousand share a pool, and no others do."""
     thousand, run = divmod(seed, 1000)
-    drawn = np.random.default_rng(seed).choice(pool, 6, replace=False)
-    chosen = 1000 * thousand + (6 * run + np.arange(6) if 6 * run < pool else drawn)
+    drawn = np.random.default_rng(seed).choice(_POOL, 6, replace=False)
+    chosen = 1000 * thousand + (6 * run + np.arange(6) if 6 * run < _POOL else drawn)
     data = {f"{case}{own}": partial(make, int(own)) for own in chosen}
-    with mock.patch.object(method, "fit_patient", _fit_once):
+    # The fits are kept in this process.
+    here = mock.patch("iutils.limits.workers", return_value=1)
+    with mock.patch.object(method, "fit_patient", _fit_once), here:
         result = method.analyse(data, regions=["IOG1", "AMY1"], n_draws=99)
     for id, among in {"any_coupling": NAMED, "wrong_pathway": wrong}.items():
         named = any(result[one].verdict in ("found", "opposite") for one in among if one in result)
@@ -136,49 +139,49 @@ CASES = {
     "null": Case(
         "null",
         "the same response in both conditions",
-        partial(group, "null", 72, quiet),
+        partial(group, "null", quiet),
         [*CONTRAST, *PAC, "random_halves"],
     ),
     "stronger_input": Case(
         "confound",
         "faces draw 25% more response",
-        partial(group, "stronger", 60, partial(plain, confound="stronger_input")),
+        partial(group, "stronger", partial(plain, confound="stronger_input")),
         CONTRAST,
     ),
     "later_input": Case(
         "confound",
         "faces draw their response 30 ms later",
-        partial(group, "later", 36, late_faces),
+        partial(group, "later", late_faces),
         CONTRAST,
     ),
     "later_region": Case(
         "confound",
         "one condition; the second region responds later, on its own",
-        partial(group, "strangers", 60, strangers),
+        partial(group, "strangers", strangers),
         COUPLED,
     ),
     "evoked": Case(
         "confound",
         "evoked waves that vary by trial",
-        partial(group, "evoked", 36, partial(quiet, confound="evoked")),
+        partial(group, "evoked", partial(quiet, confound="evoked")),
         CONTRAST + PAC,
     ),
     "effect": Case(
         "effect",
         "faces change all three pathways",
-        partial(group, "effect", 96, partial(patient, labels=(FACE, MOSAIC, INVERTED))),
+        partial(group, "effect", partial(patient, labels=(FACE, MOSAIC, INVERTED))),
         true,
         [verdicts.UNSEEN, *PAC[2:], "random_halves"],
     ),
     "one_condition": Case(
         "effect",
         "one condition; the first region drives the second",
-        partial(group, "driven", 60, partial(patient, labels=(MOSAIC,))),
+        partial(group, "driven", partial(patient, labels=(MOSAIC,))),
         COUPLED,
     ),
 }
 for name in ("forward", "backward", "within"):
-    run = partial(group, name, 60, partial(patient, network=name))
+    run = partial(group, name, partial(patient, network=name))
     others = [id for id in NAMED if verdicts.pathway(id) != name]
     about, errors = f"only {name} couplings change", ["wrong_pathway", "face_full_model"]
     CASES[f"only_{name}"] = Case("confound", about, partial(run, wrong=others), errors)
@@ -186,5 +189,3 @@ for name in ("forward", "backward", "within"):
 for name in backgrounds.BACKGROUNDS:
     ids = ["contrast_1_modulated", "contrast_1_full_model", "coupled", "random_halves"]
     CASES[name] = Case("real", f"{name}, with fake events", partial(on_background, name), ids)
-# More draws from the same pools would add next to nothing.
-CASES = {name: replace(case, runs=40) for name, case in CASES.items()}

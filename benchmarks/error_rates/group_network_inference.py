@@ -173,7 +173,7 @@ CASES = {
         parameters=_COMPARED | {"n_surrogates": 0},
     ),
     "louder_source": _confound(
-        "the source gets 3 dB louder at a fixed gain", _ANY[:2], False, louder={"MPA": 3}
+        "the source gets 3 dB louder at a fixed gain", _ANY[:2], louder={"MPA": 3}
     ),
     "delayed_drive": _confound(
         "a hidden drive grows, 8 ms later in one region", _ANY[:2], False, effect=1, graph=_DELAYED
@@ -189,19 +189,15 @@ CASES = {
     "further": _effect(
         "600 trials; a loop, MPA to aCOS, and a link at 2-8 Hz; no evoked potential",
         ["any_reciprocal", "directed_mpa_acos", "plv_2_8_hz"],
-        runs=10,
         evoked=0,
         **_FURTHER,
     ),
     "slow_and_evoked": _effect(
         "the same, beside evoked potentials in the slow link's band",
         ["any_reciprocal", "directed_mpa_acos", "plv_2_8_hz"],
-        runs=10,
         **_FURTHER,
     ),
-    "six_of_eight": Case(
-        "effect", "a rise in six patients of eight", six_of_eight, _GROUP, runs=10
-    ),
+    "six_of_eight": Case("effect", "a rise in six patients of eight", six_of_eight, _GROUP),
     **{
         name: Case("real", "invented events", partial(real, name=name), _ANY + _CONTRAST)
         for name in backgrounds.BACKGROUNDS

@@ -175,6 +175,5 @@ CASES = {
         gamma_cohort,
         [*AMPLITUDE],
         [*COUPLING, *GROUP, "performance"],
-        runs=20,
     ),
 }

@@ -26,5 +26,5 @@ def real(name: str, seed: int) -> Result:
 CASES = {
     "null": Case("null", "No effect", partial(generated, 0), ["evoked"]),
     "effect": Case("effect", "An evoked potential", partial(generated, 1), ["evoked"]),
-    **{name: Case("real", name, partial(real, name), ["evoked"]) for name in BACKGROUNDS},
+    **{name: Case("real", name, partial(real, name), ["evoked"], runs=400) for name in BACKGROUNDS},
 }
