@@ -24,6 +24,7 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=10
+  - platformdirs>=3
   - pooch>=1.8
   - psutil>=6
   - pybv>=0.7.6

@@ -127,6 +127,6 @@ def cases() -> list[Case]:
             "mne-connectivity",
             partial(peer_plv, epochs, fitting),
             within(1e-3),
-            5,
+            30,
         ),
     ]

@@ -36,10 +36,11 @@ def plv(analytic: np.ndarray) -> np.ndarray:
     n_trials, n_channels = analytic.shape[:2]
     flat = analytic.reshape(n_trials, n_channels, -1)
     out = np.empty((flat.shape[2], n_channels, n_channels), flat.real.dtype)
-    step = max(16, _BLOCK // (n_trials * n_channels))
+    step = max(16, _BLOCK // (2 * n_trials * n_channels))
     for start in range(0, len(out), step):
-        unit = _phasors(flat[:, :, start : start + step].T)
-        np.abs(unit @ unit.conj().transpose(0, 2, 1), out=out[start : start + step])
+        # Copied twice: transposing straight from the long rows would miss the cache at every step.
+        unit = _phasors(flat[:, :, start : start + step].copy().transpose(2, 0, 1))
+        np.abs(unit.mT @ unit.conj(), out=out[start : start + step])
     out /= n_trials
     np.minimum(out, 1, out=out)
     return np.moveaxis(out, 0, -1).reshape(n_channels, n_channels, *analytic.shape[2:])

@@ -34,6 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows code page lacks most of Unicode
             stream.reconfigure(errors="backslashreplace")
+    if argv is None:
+        # jsonschema would spend over a second on this grammar of links, which we never check.
+        sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     words, pairs = _split_pairs(sys.argv[1:] if argv is None else argv)
     parser = _parser()
     args, rest = parser.parse_known_args(words)

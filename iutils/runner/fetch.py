@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from .._cache import cache_folder
 from . import folders
 
 CATALOGUE = Path(__file__).with_name("recordings.yaml")
@@ -62,9 +63,8 @@ def _download(name: str, path: str, file: dict[str, Any]) -> Path:
     import requests
 
     pooch.get_logger().setLevel("WARNING")
-    cache = Path(os.environ.get("IEEG_CACHE") or pooch.os_cache("ieeg-notebooks")).expanduser()
     # Named by checksum: BIDS names are too long to nest on Windows.
-    place = {"path": cache / name, "fname": file["hash"].partition(":")[2][:16]}
+    place = {"path": cache_folder() / name, "fname": file["hash"].partition(":")[2][:16]}
     again = "The same command goes on from this file."
     try:
         large = file["bytes"] > 1e6

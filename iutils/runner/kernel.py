@@ -33,8 +33,13 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 _WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
 
 # ipykernel watches its parent too, but only once it has started, which takes seconds under load.
+# The rest saves seconds: a batch run needs no debugger, no tidying of memory at its end, and fewer
+# searches for garbage among the libraries' objects.
 _LAUNCHER = """
-import os, sys, threading, time, psutil
+import atexit, gc, os, sys, threading, time, psutil
+sys.modules["debugpy"] = None
+atexit.register(os._exit, 0)
+gc.set_threshold(20_000, 5, 2)
 def watch(owner):
     while owner.is_running() and owner.status() != psutil.STATUS_ZOMBIE:
         time.sleep(0.5)

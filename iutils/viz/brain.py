@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cache
+from importlib.metadata import version
 from itertools import cycle
 
+import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ from matplotlib.text import Text
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
+from .._cache import cache_folder
 from .style import COLOURS
 
 # nilearn's name for each view, and its title, coordinates, ends, and limits in millimetres.
@@ -273,8 +276,17 @@ def _canvas(
 
 @cache
 def _outline(view: str) -> tuple[list[Path], list[float]]:
-    """The glass brain's lines in millimetres, joined by width: hundreds of patches draw slowly."""
-    from nilearn.plotting.glass_brain import plot_brain_schematics  # takes seconds to import
+    """`_glass_brain`, kept on disk: importing nilearn takes longer than drawing most figures."""
+    try:
+        stored = joblib.Memory(cache_folder() / "brain", verbose=0).cache(_glass_brain)
+        return stored(view, (version("nilearn"), version("matplotlib")))
+    except OSError:
+        return _glass_brain(view)
+
+
+def _glass_brain(view: str, versions: tuple[str, ...] = ()) -> tuple[list[Path], list[float]]:
+    """Its lines in millimetres, joined by width: hundreds of patches draw slowly."""
+    from nilearn.plotting.glass_brain import plot_brain_schematics
 
     ax = Figure().add_subplot(facecolor="white")
     plot_brain_schematics(ax, view)
