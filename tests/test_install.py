@@ -30,7 +30,8 @@ CONDA_NAMES = {"matplotlib-base": "matplotlib", "mne-base": "mne"}
 def test_the_conda_environment_has_the_dependencies_of_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     listed = [re.sub(r"^[\w-]+", lambda m: CONDA_NAMES.get(m[0], m[0]), line) for line in conda]
-    expected = [*PROJECT["dependencies"], f"python{PROJECT['requires-python']}", "pip", "-e ."]
+    needed = [line.partition(";")[0] for line in PROJECT["dependencies"]]
+    expected = [*needed, f"python{PROJECT['requires-python']}", "pip", "-e ."]
     assert sorted([*listed, *pip["pip"]]) == sorted(expected)
 
 

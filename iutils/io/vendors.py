@@ -98,10 +98,6 @@ def read_mef(path: Path, options: Options) -> Source:
     pymef = need("pymef.mef_session", path.name)
     if not any(path.glob("*.timd/*.segd/*.tdat")):
         raise ValueError(f"{path.name} holds no samples (*.timd/*.segd/*.tdat). Copy it again.")
-    if not hasattr(mne.io, "read_raw_mef"):
-        raise ValueError(
-            f"Reading {path.name} needs a newer MNE. Run: python -m pip install -U mne"
-        )
     raw, source = _opened(partial(read_unclipped, "MEF"), path)
     where = path.absolute()
     opened = Reopened(lambda: mne.io.read_raw_mef(where, verbose="error"))

@@ -19,7 +19,7 @@ def tsv(table: pd.DataFrame) -> bytes:
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and re.match(r"'*\s*[=+\-@]", cell) else cell
 
-    guarded = table.map(as_text).rename(columns=as_text)
+    guarded = table.astype(object).map(as_text).rename(columns=as_text)
     return guarded.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n").encode()
 
 
