@@ -25,6 +25,7 @@ from iutils.analysis import Finding, Result, Subject
 from iutils.methods import dynamic_causal_modeling as method
 from iutils.methods.dynamic_causal_modeling import steps, verdicts
 
+FIRST_SEED = 6000  # naming a coupling was made harder after a look at the seeds from 5000
 FACE, MOSAIC, INVERTED = method.FACES[:3]
 NAMED = [id for id in verdicts.CLAIMS if id.startswith("face")]
 CONTRAST = [

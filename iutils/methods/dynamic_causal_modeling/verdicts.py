@@ -119,12 +119,15 @@ def named_coupling(
     options = model.couplings.xs((source, target, end))
     rate, probability, any_band = options.loc[origin]
     row = Finding(id, claim, "not_found", rate, **about)
-    if probability > 1 - settings.alpha:
+    # The model's own errors can favour any of the couplings between two regions' bands.
+    needed = 1 - settings.alpha / len(options) ** 2
+    if probability > needed:
         row = replace(row, verdict="found" if sign * rate > 0 else "opposite", warning=_SIZE)
     elif any_band > 1 - settings.alpha and probability > settings.alpha:
-        odds = ", ".join(f"{band} {chance:.2f}" for band, chance in options["probability"].items())
+        odds = ", ".join(f"{band} {chance:.3f}" for band, chance in options["probability"].items())
         reason = (
-            f"Band undetermined: the drive from {names[source]} changes, but in which band? {odds}."
+            f"Band undetermined: the drive from {names[source]} changes, but in which band? "
+            f"{odds}; naming one takes {needed:.3f}."
         )
         row = replace(row, verdict="confounded", reason=reason)
     return _given(anything, row)
