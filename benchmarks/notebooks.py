@@ -1,33 +1,40 @@
-"""Time and peak memory of whole notebooks: ``python -m benchmarks.notebooks CASE [NAME...]``.
+"""Time and peak memory of whole commands: ``python -m benchmarks.notebooks CASE [NAME...]``.
 
-``class`` and ``paper`` are the two sizes. ``short`` and ``long`` are one file of 24 contacts with
-40 and with 400 trials. ``hour`` is one hour of 128 contacts at 2048 Hz. Each run has one thread and
-an empty numba cache. It needs Linux or macOS.
+``course`` is every notebook in one ``run``, and ``row`` a sweep of two seeds on one job. ``class``
+and ``paper`` are the two sizes. The other cases are the recordings of `FILES`. Each command has
+default flags and empty caches. It needs Linux or macOS.
 """
 
 import argparse
+import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
 import pandas as pd
+import psutil
 
 from benchmarks import RESULTS, save
 from data_synthetic import implantation
 from data_synthetic.background import record
 from iutils import course
 
-# shafts of eight contacts, sampling rate, trials (four seconds each)
-FILES = {"short": (3, 1024, 40), "long": (3, 1024, 400), "hour": (16, 2048, 898)}
+# shafts of eight contacts, sampling rate, trials (four seconds each), subjects
+FILES = {"hour": (16, 2048, 898, 1), "few": (3, 512, 60, 2), "many": (3, 512, 60, 20)}
+ROWS = 2
 
 
-def write_recording(folder: Path, n_shafts: int, sfreq: int, n_trials: int) -> dict[str, Path]:
+def write_recording(folder: Path, n_shafts: int, sfreq: int, n_trials: int) -> None:
     """Background alone as an EDF file, made a shaft at a time, with its two tables."""
     rng = np.random.default_rng(0)
     contacts = implantation.random_shafts(rng, n_shafts, 8)
@@ -39,56 +46,90 @@ def write_recording(folder: Path, n_shafts: int, sfreq: int, n_trials: int) -> d
             channels.append(
                 edfio.EdfSignal(1e6 * volts, sfreq, label=name, physical_dimension="uV")
             )
-    paths = {"recording": "ieeg.edf", "events": "events.tsv", "electrodes": "electrodes.tsv"}
-    files = {parameter: folder / name for parameter, name in paths.items()}
-    edfio.Edf(channels).write(files["recording"])
+    folder.mkdir(parents=True, exist_ok=True)
+    edfio.Edf(channels).write(folder / "ieeg.edf")
     events = {"onset": 4.0 + 4 * np.arange(n_trials), "trial_type": np.resize(["a", "b"], n_trials)}
-    pd.DataFrame(events).to_csv(files["events"], sep="\t", index=False)
-    contacts.to_csv(files["electrodes"], sep="\t", index=False)
-    return files
+    pd.DataFrame(events).to_csv(folder / "events.tsv", sep="\t", index=False)
+    contacts.to_csv(folder / "electrodes.tsv", sep="\t", index=False)
 
 
-def measure(name: str, parameters: dict, folder: Path) -> dict[str, float]:
-    """Run ``ieeg-notebooks run`` and read what it and its kernel used."""
-    command = [sys.executable, "-m", "iutils.runner", "run", name, "--out", str(folder / "out")]
-    for key, value in parameters.items():
-        command += ["-p", key, str(value)]
-    threads = {f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-    environment = os.environ | threads | {"NUMBA_CACHE_DIR": str(folder / f"numba-{name}")}
+def file_parameters(case: str, folder: Path) -> dict[str, Any]:
+    """The parameters that name a case's files, which are written unless they are there."""
+    *design, n_subjects = FILES[case]
+    if not (folder / "electrodes.tsv").exists():
+        # In a process of its own: a child's peak memory starts from its parent's.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_recording, folder, *design).result()
+    files = {"recording": "ieeg.edf", "events": "events.tsv", "electrodes": "electrodes.tsv"}
+    parameters: dict[str, Any] = {key: str(folder / name) for key, name in files.items()}
+    if n_subjects > 1:
+        copies = [folder / f"sub-{number + 1:02}_ieeg.edf" for number in range(n_subjects)]
+        parameters["recording"] = [str(shutil.copy(folder / "ieeg.edf", to)) for to in copies]
+    return parameters
+
+
+def command(case: str, name: str, data: Path, scratch: Path, release: bool) -> list[str]:
+    if case == "course":
+        return ["run"]
+    if case == "row":
+        (scratch / "rows.tsv").write_text("seed\n" + "".join(f"{n}\n" for n in range(ROWS)))
+        brief = [] if release else ["--results-only"]
+        return ["sweep", name, str(scratch / "rows.tsv"), "--jobs", "1", *brief]
+    parameters = file_parameters(case, data / case) if case in FILES else {"size": case}
+    (scratch / "parameters.yaml").write_text(json.dumps(parameters))
+    return ["run", name, "-f", str(scratch / "parameters.yaml")]
+
+
+def measure(words: list[str], code: Path, scratch: Path) -> dict[str, float]:
+    """Run ``ieeg-notebooks`` of the checkout `code`, and read what it and its kernels used."""
+    tuning = re.compile("NUM_THREADS|MALLOC_|LOKY_|DONTWRITEBYTECODE")
+    environment = {key: value for key, value in os.environ.items() if not tuning.search(key)}
+    environment |= dict.fromkeys(["NUMBA_CACHE_DIR", "IEEG_CACHE"], str(scratch / "cache"))
+    environment["PYTHONPATH"] = str(code)
     started = time.monotonic()
-    _, status, used = os.wait4(subprocess.Popen(command, env=environment).pid, 0)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "iutils.runner", *words], env=environment, cwd=code
+    )
+    peak = 0
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        with suppress(psutil.Error):
+            family = psutil.Process(process.pid).children(recursive=True)
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.2)
+    _, status, used = ended
     if status:
-        raise SystemExit(f"{name} failed")
+        raise SystemExit(f"{' '.join(words[:2])} failed")
+    # Samples can miss a brief peak, which the system's record of the largest process cannot.
+    largest = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return {
         "cpu_seconds": used.ru_utime + used.ru_stime,
         "wall_seconds": time.monotonic() - started,
-        "peak_gb": used.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+        "peak_gb": max(peak, largest) / 1e9,
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=["class", "paper", *FILES])
+    parser.add_argument("case", choices=["course", "row", "class", "paper", *FILES])
     parser.add_argument("names", nargs="*", help="default: every notebook")
-    parser.add_argument("--keep", type=Path, help="a folder in which to keep the reports")
-    arguments = parser.parse_args()
-    case = arguments.case
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        if arguments.keep:
-            arguments.keep.mkdir(parents=True, exist_ok=True)
-            (folder / "out").symlink_to(arguments.keep.resolve())
-        parameters = {"size": case}
-        if case in FILES:
-            # In a process of its own: a child's peak memory starts from its parent's.
-            with ProcessPoolExecutor(1) as pool:
-                parameters = pool.submit(write_recording, folder, *FILES[case]).result()
-        for name in (course.find(name).stem for name in arguments.names or course.notebooks()):
-            row = pd.DataFrame([{"case": case, **measure(name, parameters, folder)}])
-            print(name, row.round(2).to_dict("records")[0], flush=True)
-            path = RESULTS / f"notebook_{name[:2]}.tsv"
+    parser.add_argument("--release", type=Path, help="measure this checkout of 0.1.0 instead")
+    parser.add_argument("--keep", type=Path, help="a folder for the recordings and the reports")
+    options = parser.parse_args()
+    case, code = options.case, (options.release or Path(__file__).parents[1]).resolve()
+    label = f"{case}_{'release' if options.release else 'now'}"
+    names = [course.find(name).stem for name in options.names or course.notebooks()]
+    with tempfile.TemporaryDirectory() as temporary:
+        kept = (options.keep or Path(temporary)).resolve()
+        for name in ["all"] if case == "course" else names:
+            scratch = Path(tempfile.mkdtemp(dir=temporary))
+            words = command(case, name, kept, scratch, bool(options.release))
+            out = scratch / "out" if case == "row" else kept / label  # a sweep would resume
+            used = measure([*words, "--out", str(out)], code, scratch)
+            print(name, {key: round(value, 2) for key, value in used.items()}, flush=True)
+            path, row = RESULTS / f"notebooks_{label}.tsv", pd.DataFrame([{"name": name, **used}])
             earlier = [pd.read_csv(path, sep="\t")] if path.exists() else []
-            save(pd.concat([*earlier, row]).drop_duplicates("case", keep="last"), path.stem)
+            rows = pd.concat([*earlier, row]).drop_duplicates("name", keep="last")
+            save(rows.sort_values("name"), path.stem)
 
 
 if __name__ == "__main__":
