@@ -156,7 +156,7 @@ def _measure(subject: Subject, shared: Survey, responsive_only: bool) -> Patient
     windows = [trials.during(settings.baseline), trials.during(settings.test_window)]
     if settings.var_order > windows[0].start:
         raise ValueError(f"var_order reaches over {_MARGIN:g} s into the past. Lower it.")
-    size = 80 * n_trials * n_channels**2 * (settings.var_order + len(bands))
+    size = 50 * n_trials * n_channels**2 * (settings.var_order + len(bands))
     limits.require_memory(size + 30 * trials.epochs.nbytes, "Scoring every pair", "`channels`")
     labels = trials.labels if settings.remove_evoked else None
     before, after = trial_scores.coupling(

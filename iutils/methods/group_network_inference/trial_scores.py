@@ -75,15 +75,22 @@ def scores(
         whole = ((x * weights[:, None]).reshape(*x.shape[:-2], -1) for x in (first, second))
         return [growth(*whole), *np.moveaxis(growth(first, second), -1, 0)]
 
-    one_way = [x.forward - x.forward.swapaxes(1, 2) for x in (before, after)]
-    lagged = growth(one_way[0], one_way[1], before.forward + after.forward)
-    values = [growth(before.gain, after.gain), *by_band(before.arrows, after.arrows)]
-    twice = [lagged, *by_band(before.out_of_phase, after.out_of_phase)]
     # The two windows meet halfway, so that the conditions of a contrast can be given in any order.
     louder = np.sqrt(after.power.mean(axis=0) / before.power.mean(axis=0))[..., None]
-    as_loud = before.out_of_phase[:, :, :, 1] * louder, after.out_of_phase[:, :, :, 1] / louder
-    third = np.stack([lagged[..., 1], *by_band(*as_loud)], axis=-1)[..., None]
-    return np.stack(values, axis=-1), np.concatenate([np.stack(twice, axis=-2), third], axis=-1)
+    shape = (*before.gain.shape[:3], 2 + len(bands))
+    values, controls = np.empty(shape, np.float32), np.empty((*shape, 3), np.float32)
+    for to in range(shape[1]):  # a target at a time, to spare memory
+        gain, arrows, apart, forward = (
+            [getattr(x, name)[:, to] for x in (before, after)]
+            for name in ("gain", "arrows", "out_of_phase", "forward")
+        )
+        one_way = [x.forward[:, to] - x.forward[:, :, to] for x in (before, after)]
+        lagged = growth(one_way[0], one_way[1], forward[0] + forward[1])
+        as_loud = apart[0][:, :, 1] * louder, apart[1][:, :, 1] / louder
+        values[:, to] = np.stack([growth(*gain), *by_band(*arrows)], axis=-1)
+        controls[:, to, ..., :2] = np.stack([lagged, *by_band(*apart)], axis=-2)
+        controls[:, to, ..., 2] = np.stack([lagged[..., 1], *by_band(*as_loud)], axis=-1)
+    return values, controls
 
 
 def coupling(
@@ -106,18 +113,19 @@ def coupling(
     by_band = [_in_band(same, sfreq, windows, band) for band in bands]
 
     found = []
-    for index, window in enumerate(windows):
-        arrows, spectra = (np.stack([band[i][index] for band in by_band], axis=-2) for i in (0, 1))
+    for window in windows:
+        arrows, out_of_phase, power = zip(*(band.pop(0) for band in by_band), strict=True)
+        arrows, out_of_phase = np.stack(arrows, axis=-2), np.stack(out_of_phase, axis=-2)
         forward = np.moveaxis(lagged_covariance(same, window, n_lags)[..., 1:], 0, 3)
-        power = np.einsum("niib->nib", spectra[..., 1, :, 0]).real
-        found.append(Coupling(arrows, spectra.imag, gains(own, window, n_lags), forward, power))
+        gain = gains(own, window, n_lags)
+        found.append(Coupling(arrows, out_of_phase, gain, forward, np.stack(power, axis=-1)))
     return found
 
 
 def _in_band(
     twice: np.ndarray, sfreq: float, windows: Sequence[slice], band: Band
-) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """For each window, the mean arrow; and the cross-spectrum's level and slope across the band."""
+) -> list[tuple[np.ndarray, ...]]:
+    """For each window: the mean arrow, the out-of-phase level and slope of the band, its power."""
     step = max(1, round(sfreq / (2 * sum(band))))  # a quarter of the middle frequency's period
     coarse = [slice(-(-w.start // step), -(-w.stop // step)) for w in windows]
     inside = slice(coarse[0].start, coarse[-1].stop)
@@ -128,11 +136,14 @@ def _in_band(
     # The sum of the neighbouring samples weighs the lower half positively, the upper negatively.
     tilted = np.roll(waves, 1, axis=-1) + np.roll(waves, -1, axis=-1)
     tilted /= tilted[..., inside].std()
-    spectra = []
+    parts: list[tuple[np.ndarray, ...]] = []
     for window in coarse:
         level, slope = (_mean_products(x[..., window], waves[..., window]) for x in (waves, tilted))
-        spectra.append(np.moveaxis(np.stack([level, (slope + slope.conj().mT) / 2], -1), 0, 3))
-    return [_mean_products(unit[..., w], unit[..., w])[..., None] for w in coarse], spectra
+        out_of_phase = np.stack([level.imag, (slope.imag - slope.imag.mT) / 2], axis=-1)
+        arrow = _mean_products(unit[..., window], unit[..., window])[..., None]
+        power = np.einsum("nii->ni", level[1]).real.copy()
+        parts.append((arrow, np.moveaxis(out_of_phase, 0, 3), power))
+    return parts
 
 
 def lagged_covariance(epochs: np.ndarray, window: slice, n_lags: int) -> np.ndarray:
