@@ -7,7 +7,9 @@ from iutils.viz.style import render
 
 
 def figure(seed, name):
-    fig, ax = plt.subplots(layout="constrained")
+    fig, (ax, other) = plt.subplots(2, layout="constrained")
+    other.plot([0, 1], [seed, 1 - seed])
+    other.set(title="Trace", xlabel="s", ylabel="µV")
     fig.colorbar(ax.imshow(np.random.default_rng(seed).random((3, 9)), vmin=0, vmax=1), label="dB")
     ax.set_yticks([0], [name])
     fig.suptitle(f"Seed {seed}")

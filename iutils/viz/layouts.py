@@ -2,6 +2,7 @@
 
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.transforms import IdentityTransform
 from PIL import Image
 
 from .style import render
@@ -11,25 +12,32 @@ class LayoutCache:
     """Renders a series of figures, laying out only those whose labels need different room."""
 
     def __init__(self) -> None:
-        self._known: dict[tuple, tuple[list, list]] = {}
+        self._known: dict[tuple, Figure] = {}
 
     def render(self, figure: Figure) -> Image.Image:
         """As `style.render`."""
-        if figure.get_layout_engine() is None:
-            return render(figure)
-        key = _room_needed(figure)
-        if key not in self._known:
-            picture = render(figure)
-            boxes = [ax.get_position(original=True) for ax in figure.axes]
-            self._known[key] = boxes, [text.get_position() for text in figure.texts]
-            return picture
-        boxes, places = self._known[key]
-        figure.set_layout_engine("none")
-        for ax, box in zip(figure.axes, boxes, strict=True):
-            ax.set_position(box)
-        for text, place in zip(figure.texts, places, strict=True):
-            text.set_position(place)
+        if figure.get_layout_engine() is not None:
+            key = _room_needed(figure)
+            if key not in self._known:
+                picture, self._known[key] = render(figure), figure
+                return picture
+            _lay_out(figure, self._known[key])
         return render(figure)
+
+
+def _lay_out(figure: Figure, model: Figure) -> None:
+    """Put everything where it is in `model`, so that drawing has no tick labels to measure."""
+    figure.set_layout_engine("none")
+    for text, like in zip(figure.texts, model.texts, strict=True):
+        text.set_position(like.get_position())
+    for ax, drawn in zip(figure.axes, model.axes, strict=True):
+        ax.set_position(drawn.get_position(original=True))
+        if drawn.title.get_position()[1] == 1:  # a given height for one title holds for all three
+            ax.set_title(ax.get_title("right"), loc="right", y=1)
+        if ax.get_aspect() == "auto":  # else the panel's shape follows its limits
+            for axis, label in (ax.xaxis, drawn.xaxis.label), (ax.yaxis, drawn.yaxis.label):
+                x, y = label.get_transform().transform(label.get_position())
+                axis.set_label_coords(x, y, IdentityTransform())
 
 
 def _room_needed(figure: Figure) -> tuple:
