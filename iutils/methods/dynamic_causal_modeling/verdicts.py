@@ -126,8 +126,8 @@ def named_coupling(
     elif any_band > 1 - settings.alpha and probability > settings.alpha:
         odds = ", ".join(f"{band} {chance:.3f}" for band, chance in options["probability"].items())
         reason = (
-            f"Band undetermined: the drive from {names[source]} changes, but in which band? "
-            f"{odds}; naming one takes {needed:.3f}."
+            f"Band undetermined: the drive from {names[source]} changes, but this band need not. "
+            f"Probabilities: {odds}. Naming a band takes {needed:.3f}."
         )
         row = replace(row, verdict="confounded", reason=reason)
     return _given(anything, row)
