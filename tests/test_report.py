@@ -12,6 +12,16 @@ from iutils.results import Report, showing
 AWKWARD = ["<script>x</script>", r"$\nope$", "=1+1", "é \"q\" 'r'"]
 
 
+@pytest.mark.parametrize(("notebook", "wanted"), [("00", ["main"]), ("mine", ["main", "other"])])
+def test_every_figure_of_own_data_is_a_pdf_with_truetype_fonts(notebook, wanted, tmp_path):
+    run = Report(notebook, {"out_dir": tmp_path})
+    for name in ("main", "other"):
+        run.show(plt.figure(figsize=(1, 1)).suptitle("A").figure, name, "A.", main=name == "main")
+    run.finish()
+    assert sorted(path.stem for path in tmp_path.glob("figures/*.pdf")) == wanted
+    assert (b"CIDFontType2" in (tmp_path / "figures/main.pdf").read_bytes()) == (notebook == "mine")
+
+
 def finished(folder, figure_name="figure", **parameters):
     run = Report("00", {"out_dir": folder, **parameters})
     run.finding("a", "A", paper="", value=np.float32(1), p=np.nan, detected=np.True_, planted=True)

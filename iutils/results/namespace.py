@@ -23,6 +23,8 @@ class Parameters:
     notebook : str
     values : dict
         With those that an edited copy or the user's own notebook adds.
+    generated : bool
+        Whether this is a notebook of the course on its synthetic data.
     """
 
     def __init__(self, notebook: str, namespace: MutableMapping[str, Any]) -> None:
@@ -33,12 +35,12 @@ class Parameters:
             self.notebook, declared = notebook, {name: first[name] for name in _COMMON.split()}
             given = {k: v for k, v in namespace.items() if k in declared and _is_plain(v)}
             added = _added(namespace, declared) or [*namespace]
-            watched = [*given, *_added(namespace, declared)]
+            watched, self.generated = [*given, *_added(namespace, declared)], False
         else:
             self.notebook, declared = path.stem, course.parameters(path)
             given = {name: namespace.get(name, item.default) for name, item in declared.items()}
             added = _added(namespace, declared)
-            watched = [*given, *added]
+            watched, self.generated = [*given, *added], given["recording"] is None
         checked = parameters.check(declared, given)
         namespace.update(checked)
         self.values = {name: item.default for name, item in declared.items()} | checked

@@ -121,8 +121,9 @@ class Report:
         picture, stem = render(figure), _file_name(name)
         if saving:
             self._collected.files[f"figures/{stem}.png"] = png(picture)
-        if saving and (main or self.settings.recording is not None):
-            self._collected.files[f"figures/{stem}.pdf"] = pdf(figure)
+        real = not self._parameters.generated
+        if saving and (main or real):
+            self._collected.files[f"figures/{stem}.pdf"] = pdf(figure, truetype=real)
         self._collected.figures[stem] = {"name": stem, "caption": alt, "main": main}
         data, metadata = display_bundle(picture, alt)
         display(data, metadata={**metadata, "figure": name}, raw=True)

@@ -54,7 +54,10 @@ def end_with(pid):
             os._exit(1)
 threading.Thread(target=end_with, args=(int(sys.argv.pop(1)),), daemon=True).start()
 from ipykernel import kernelapp
-kernelapp.launch_new_instance()
+app = kernelapp.IPKernelApp.instance()
+app.initialize()
+atexit.register(gc.freeze)
+app.start()
 """
 
 

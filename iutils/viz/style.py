@@ -76,13 +76,14 @@ def png(picture: Image.Image, compression: int = 6) -> bytes:
     return buffer.getvalue()
 
 
-def pdf(figure: Figure) -> bytes:
-    """A figure that has been through `render`, as a PDF whose text and lines can be edited."""
+def pdf(figure: Figure, truetype: bool) -> bytes:
+    """A figure that has been through `render`, as a PDF. Journals ask for the slower `truetype`."""
     freeze_layout(figure)
     for mesh in figure.findobj(QuadMesh):
         mesh.set_rasterized(True)  # a path for each pixel is slow, large and shows seams
     buffer = io.BytesIO()
-    with mpl.rc_context({"pdf.fonttype": 42, "figure.constrained_layout.use": False}):
+    fonts = 42 if truetype else 3
+    with mpl.rc_context({"pdf.fonttype": fonts, "figure.constrained_layout.use": False}):
         figure.savefig(buffer, format="pdf", dpi=300, metadata={"CreationDate": None})
     return buffer.getvalue()
 
