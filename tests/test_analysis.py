@@ -4,6 +4,8 @@ import inspect
 import json
 import os
 import pickle
+import threading
+from functools import partial
 
 import mne
 import numpy as np
@@ -106,17 +108,22 @@ def test_a_cohort_gives_the_same_in_any_number_of_processes(monkeypatch):
     data = {"01": recording(), "02": recording(labels=["tone"]), "03": recording(1)}
     loaders = {(name, "task"): raw.copy for name, raw in data.items()}
 
-    def run(workers):
+    def step(subject, held):
+        return os.getpid(), subject.epochs(["face"], WINDOW).epochs
+
+    def run(workers, held=None):
         monkeypatch.setattr("iutils.analysis.cohort._WORTH_WORKERS", 0)
         monkeypatch.setattr("iutils.limits.workers", lambda _: workers)
         cohort = open_cohort(loaders, settings(reference="bipolar"))
-        values = cohort.each(lambda s: (os.getpid(), s.epochs(["face"], WINDOW).epochs))
+        values = cohort.each(partial(step, held=held))
         return cohort.record, *zip(*values.values(), strict=True)
 
     (record, here, epochs), (other_record, there, other_epochs) = run(1), run(2)
     assert len(set(here)) == 1 and len(set(there)) == 2
     np.testing.assert_array_equal(epochs, other_epochs)
     assert (record.notes, record.used) == (other_record.notes, other_record.used)
+    unsent_record, unsent, _ = run(2, held=threading.Lock())  # a lock cannot be pickled
+    assert unsent == here and unsent_record.notes == record.notes
 
 
 @pytest.mark.parametrize(

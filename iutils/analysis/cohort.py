@@ -3,6 +3,9 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from pickle import PicklingError
 from typing import Any, NamedTuple, TypeVar
 
 import joblib
@@ -230,7 +233,13 @@ class Cohort:
             if (workers := min(len(rest), limits.workers(limits.peak_memory()))) > 1:
                 calls = (joblib.delayed(_attempt)(step, self._subject(n), True) for n in rest)
                 options = {"batch_size": 1, "pre_dispatch": "n_jobs + 1", "max_nbytes": None}
-                yield from joblib.Parallel(workers, return_as="generator", **options)(calls)
+                pool = joblib.Parallel(workers, return_as="generator", **options)
+                # What cannot be sent, or kills its worker, is done here after all.
+                with suppress(PicklingError, BrokenProcessPool):
+                    for outcome in pool(calls):
+                        index += 1
+                        yield outcome
+                yield from (_attempt(step, self._subject(left)) for left in names[index:])
                 return
 
     def _collect(

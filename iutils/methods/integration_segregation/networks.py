@@ -64,13 +64,13 @@ class Networks:
 
 def measure_cohort(cohort: Cohort) -> dict[str, Networks]:
     """`measure` the main task of every subject."""
-    task, settings = main_task(cohort), cohort.settings
+    task, settings, few = main_task(cohort), cohort.settings, len(cohort.names) < 3
 
     def step(subject: Subject) -> Networks:
         raw = read(subject, task)
         recording = load(subject, raw)
         networks = measure(recording, settings)
-        if len(cohort.names) < 3 or not np.isin(PROBES, recording.carriers).all():
+        if few or not np.isin(PROBES, recording.carriers).all():
             return networks
         if recording.reference != "monopolar":
             recording = load(subject, raw, settings.but(reference="monopolar"))
