@@ -1,8 +1,8 @@
 """Time and peak memory of whole commands: ``python -m benchmarks.notebooks CASE [NAME...]``.
 
-``course`` is every notebook in one ``run``, and ``row`` a sweep of two seeds on one job. ``class``
-and ``paper`` are the two sizes. The other cases are the recordings of `FILES`. Each command has
-default flags and empty caches. It needs Linux or macOS.
+``course`` is every notebook in one ``run``, and ``row`` a sweep of two seeds on one job. ``paper``
+is the larger size. The other cases are the recordings of `FILES`. Each command has default flags
+and empty caches. It needs Linux or macOS.
 """
 
 import argparse
@@ -65,6 +65,7 @@ def file_parameters(case: str, folder: Path) -> dict[str, Any]:
     if n_subjects > 1:
         copies = [folder / f"sub-{number + 1:02}_ieeg.edf" for number in range(n_subjects)]
         parameters["recording"] = [str(shutil.copy(folder / "ieeg.edf", to)) for to in copies]
+        parameters |= {key: [parameters[key]] * n_subjects for key in ("events", "electrodes")}
     return parameters
 
 
@@ -110,7 +111,7 @@ def measure(words: list[str], code: Path, scratch: Path) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=["course", "row", "class", "paper", *FILES])
+    parser.add_argument("case", choices=["course", "row", "paper", *FILES])
     parser.add_argument("names", nargs="*", help="default: every notebook")
     parser.add_argument("--release", type=Path, help="measure this checkout of 0.1.0 instead")
     parser.add_argument("--keep", type=Path, help="a folder for the recordings and the reports")

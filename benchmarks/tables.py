@@ -7,6 +7,7 @@ import pandas as pd
 
 from benchmarks import RESULTS
 from benchmarks.error_rates import topics
+from benchmarks.notebooks import ROWS
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -130,27 +131,46 @@ def kernels() -> str:
     return markdown([*header, "MB, ours / peer"], rows)
 
 
+def _timings(case: str, runs: int = 1) -> dict[str, str]:
+    """By notebook: wall time and memory, with those of 0.1.0 in brackets where it was measured."""
+    table = read("notebooks").set_index(["file", "name"])
+    cells = pd.Series(
+        [f"{row.wall_seconds / runs:.0f} s, {row.peak_gb:.1f} GB" for row in table.itertuples()],
+        table.index,
+    )
+    then = cells.get(f"{case}_release", {})
+    return {
+        name.partition("_")[0]: cell + (f" ({then[name]})" if name in then else "")
+        for name, cell in cells[f"{case}_now"].items()
+    }
+
+
+def course() -> str:
+    return f"All nine notebooks at class size take {_timings('course')['all']}."
+
+
 def notebooks() -> str:
-    cases = {"class": "Class", "paper": "Paper", "short": "40 trials", "long": "400 trials"}
-    cases["hour"] = "One hour"
-    table = read("notebook")
-    table["cell"] = [f"{r.cpu_seconds:.0f} s, {r.peak_gb:.1f} GB" for r in table.itertuples()]
-    cells = table.pivot(index="file", columns="case", values="cell").reindex(columns=list(cases))
-    rows = [[name, *row] for name, *row in cells.astype(object).fillna("–").itertuples()]
+    cases = {"row": "A sweep's row", "paper": "Paper size", "hour": "One hour"}
+    cases |= {"few": "2 subjects", "many": "20 subjects"}
+    columns = [_timings(case, ROWS if case == "row" else 1) for case in cases]
+    rows = [[name, *(column.get(name, "–") for column in columns)] for name in columns[0]]
     return markdown(["Notebook", *cases.values()], rows)
 
 
 def controls() -> str:
     table = pd.read_csv(RESULTS / "controls.tsv", sep="\t")
-    times = table.groupby(table["notebook"].str[:2])["median_ms"].agg(["size", "min", "max"])
-    rows = [list(map(str, row)) for row in times.itertuples()]
-    return markdown(["Notebook", "Controls", "Fastest (ms)", "Slowest (ms)"], rows)
+    times = table["median_ms"]
+    return (
+        f"The median of the {len(times)} controls answers in {times.median():.0f} ms, the fastest "
+        f"in {times.min()} ms and the slowest in {times.max()} ms."
+    )
 
 
 def filled(page: Path) -> str:
     """The page, with the text after each ``<!-- table: NAME -->`` written anew."""
     writers = {
-        table.__name__: table for table in (trust, power, rates, kernels, notebooks, controls)
+        table.__name__: table
+        for table in (trust, power, rates, kernels, course, notebooks, controls)
     }
     return re.sub(
         r"(<!-- table: (\w+) -->).*?(<!-- end -->)",
