@@ -63,12 +63,6 @@ def render(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def freeze_layout(figure: Figure) -> None:
-    """Keep the layout as it is. The engine "none" would still cost a dry run of every drawing."""
-    with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
-        figure.set_layout_engine(None)
-
-
 def png(picture: Image.Image, compression: int = 6) -> bytes:
     """The picture as the bytes of a PNG file."""
     buffer = io.BytesIO()
@@ -78,12 +72,13 @@ def png(picture: Image.Image, compression: int = 6) -> bytes:
 
 def pdf(figure: Figure, truetype: bool) -> bytes:
     """A figure that has been through `render`, as a PDF. Journals ask for the slower `truetype`."""
-    freeze_layout(figure)
     for mesh in figure.findobj(QuadMesh):
         mesh.set_rasterized(True)  # a path for each pixel is slow, large and shows seams
     buffer = io.BytesIO()
-    fonts = 42 if truetype else 3
-    with mpl.rc_context({"pdf.fonttype": fonts, "figure.constrained_layout.use": False}):
+    no_layout = {"figure.constrained_layout.use": False, "figure.autolayout": False}
+    style: dict[Any, Any] = {"pdf.fonttype": 42 if truetype else 3, **no_layout}
+    with mpl.rc_context(style):
+        figure.set_layout_engine(None)  # it has its layout, and "none" would still cost a dry run
         figure.savefig(buffer, format="pdf", dpi=300, metadata={"CreationDate": None})
     return buffer.getvalue()
 
