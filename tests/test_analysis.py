@@ -1,5 +1,6 @@
 """What the methods share: verdicts, the group test, cohorts and the checks of a design."""
 
+import hashlib
 import inspect
 import json
 import os
@@ -244,6 +245,17 @@ def test_a_report_saves_a_result_with_every_subject(tmp_path):
     table = pd.read_csv(tmp_path / "tables" / "subjects.tsv", sep="\t", dtype=str)
     assert table["verdict"].tolist() == ["untestable", "found"] and table["n_trials"][1] == "9"
     assert r"\<b>A_1\</b> \*" in (tmp_path / "methods.md").read_text(encoding="utf-8")
+
+
+def test_a_report_lists_a_file_as_it_was_when_read(tmp_path):
+    path = tmp_path / "a_raw.fif"
+    recording().save(path, verbose="error")
+    expected = {"name": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
+    report = Report("mine", {"recording": str(path), "out_dir": str(tmp_path / "out")})
+    report.cohort().each(lambda subject: subject.read().n_times)
+    path.unlink()
+    report.finish()
+    assert json.loads((tmp_path / "out/results.json").read_bytes())["inputs"] == [expected]
 
 
 def test_an_edited_copy_keeps_its_parameters_and_an_edit_stops_the_run(tmp_path):

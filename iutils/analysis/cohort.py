@@ -171,8 +171,6 @@ class Cohort:
     settings : Settings
     record : Result
         The notes and what was used, so far. A method adds it to its own result.
-    files : list of str
-        Those that were read so far.
     """
 
     def __init__(
@@ -181,13 +179,13 @@ class Cohort:
         settings: Settings,
         say: Callable[[str], None] = lambda sentence: None,
         progress: Callable[[Iterable, str, int], Iterable] = lambda items, label, total: items,
+        note_files: Callable[[list[str]], None] = lambda files: None,
     ) -> None:
         self._loaders: dict[str, dict[str, Loader]] = defaultdict(dict)
         for (name, task), loader in loaders.items():
             self._loaders[name][task] = loader
         self.names, self.settings, self.record = list(self._loaders), settings, Result()
-        self.files: list[str] = []
-        self._say, self._progress = say, progress
+        self._say, self._progress, self._note_files = say, progress, note_files
 
     def tasks(self, name: str) -> list[str]:
         """The tasks of one subject."""
@@ -231,16 +229,21 @@ class Cohort:
             if (time.monotonic() - started) * len(rest) < _WORTH_WORKERS:
                 continue
             if (workers := min(len(rest), limits.workers(limits.peak_memory()))) > 1:
-                calls = (joblib.delayed(_attempt)(step, self._subject(n), True) for n in rest)
-                options = {"batch_size": 1, "pre_dispatch": "n_jobs + 1", "max_nbytes": None}
-                pool = joblib.Parallel(workers, return_as="generator", **options)
-                # What cannot be sent, or kills its worker, is done here after all.
-                with suppress(PicklingError, BrokenProcessPool):
-                    for outcome in pool(calls):
-                        index += 1
-                        yield outcome
-                yield from (_attempt(step, self._subject(left)) for left in names[index:])
+                yield from self._in_workers(step, rest, workers)
                 return
+
+    def _in_workers(
+        self, step: Callable[[Subject], Any], names: list[str], workers: int
+    ) -> Iterator[_Outcome]:
+        """What cannot be sent, or kills its worker, is done here after all."""
+        calls = (joblib.delayed(_attempt)(step, self._subject(name), True) for name in names)
+        options = {"batch_size": 1, "pre_dispatch": "n_jobs + 1", "max_nbytes": None}
+        done = 0
+        with suppress(PicklingError, BrokenProcessPool):
+            for outcome in joblib.Parallel(workers, return_as="generator", **options)(calls):
+                done += 1
+                yield outcome
+        yield from (_attempt(step, self._subject(name)) for name in names[done:])
 
     def _collect(
         self,
@@ -253,7 +256,7 @@ class Cohort:
         faults: list[ValueError] = []
         notes: dict[str, list[str]] = defaultdict(list)
         for name, (value, fault, used, said, files) in outcomes:
-            self.files += files
+            self._note_files(files)
             if fault is not None:
                 # A traceback holds on to the subject's samples, so only the first is kept.
                 faults.append(fault.with_traceback(None) if faults or values else fault)

@@ -28,11 +28,11 @@ from .namespace import Parameters
 @dataclass
 class _Collected:
     result: Result = field(default_factory=Result)
-    cohorts: list[Cohort] = field(default_factory=list)
+    records: list[Result] = field(default_factory=list)
     planted: dict[str, bool] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     figures: dict[str, dict[str, Any]] = field(default_factory=dict)
-    inputs: list[str] = field(default_factory=list)
+    inputs: list[dict[str, str]] = field(default_factory=list)
     said: dict[str, tuple[str, int]] = field(default_factory=dict)
 
 
@@ -89,8 +89,9 @@ class Report:
 
     def cohort(self, study: Any = None) -> Cohort:
         """The subjects of `open_recordings`. What their steps use and note is printed and saved."""
-        cohort = Cohort(self._loaders(study), self.settings, self._print_once, progress)
-        self._collected.cohorts.append(cohort)
+        loaders = self._loaders(study)
+        cohort = Cohort(loaders, self.settings, self._print_once, progress, self._note_files)
+        self._collected.records.append(cohort.record)
         return cohort
 
     def notes(self, data: mne.io.BaseRaw | pd.DataFrame | str, label: str = "") -> None:
@@ -193,7 +194,7 @@ class Report:
         and `always` those that it plants even then. A ``group_`` finding follows its own id.
         """
         collected, chosen = self._collected, self.settings.as_dict()
-        result = Result().add(*(cohort.record for cohort in collected.cohorts), collected.result)
+        result = Result().add(*collected.records, collected.result)
         generated = chosen["recording"] is None
         findings = [row.as_dict() for row in result.by_id.values()]
         for row in findings if generated else []:
@@ -220,7 +221,7 @@ class Report:
             "notebook": self._parameters.notebook,
             "parameters": chosen,
             "versions": versions(),
-            "inputs": checksums(collected.inputs + [f for c in collected.cohorts for f in c.files]),
+            "inputs": collected.inputs,
             "findings": findings,
             "notes": result.notes,
             "used": result.used,
@@ -237,8 +238,12 @@ class Report:
     def _load(self, loader: Loader) -> mne.io.BaseRaw:
         self._parameters.require_unchanged()
         raw = loader()
-        self._collected.inputs += peek(raw, "inputs", [])
+        self._note_files(peek(raw, "inputs", []))
         return raw
+
+    def _note_files(self, files: list[str]) -> None:
+        """At once: by `finish`, a file may have been edited or removed."""
+        self._collected.inputs += [i for i in checksums(files) if i not in self._collected.inputs]
 
     def _print_once(self, sentence: str) -> None:
         """In the first cell that has it to say, each time that this cell runs."""
